@@ -1,0 +1,28 @@
+//! The `tapebridge` command line. It parses and prints; the libraries do the work.
+
+// These macros panic on a closed pipe; `output` has the replacements.
+#![warn(clippy::print_stdout, clippy::print_stderr)]
+
+mod commands;
+mod exit;
+mod options;
+mod output;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+/// Read and write half-inch tape on Pertec and STC drives over USB.
+#[derive(Parser)]
+#[command(name = "tapebridge", version)]
+struct Cli {
+    #[command(subcommand)]
+    command: commands::Command,
+    #[command(flatten)]
+    options: options::Options,
+}
+
+fn main() -> ExitCode {
+    let cli = Cli::parse();
+    exit::finish(cli.command.run(&cli.options))
+}
