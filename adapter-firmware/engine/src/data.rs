@@ -1,0 +1,156 @@
+//! Moving a block between the port's nine-bit frames and the host's bytes.
+
+use tapebridge_protocol::{Ending, Reply, frame::OVERHEAD};
+
+use crate::{
+    buffer::Buffer,
+    port::{Port, frame},
+};
+
+/// Data bytes in a reply. Checksumming one is the longest the engine goes without watching the cable.
+const CHUNK: usize = 256;
+const CHUNK_ON_WIRE: usize = OVERHEAD + CHUNK + OVERHEAD + CHUNK / 8;
+
+/// Frames moved in one call to the port.
+const BATCH: usize = 64;
+
+/// Batches moved in one poll, so that USB gets its turn.
+const BATCHES: usize = 4;
+
+/// Reply space that data never takes, so that every cycle can report its end.
+pub const RESERVE: usize = OVERHEAD + Ending::LENGTH;
+
+/// The reply space a block can need if every frame fails parity.
+pub const fn wire_size(block: u32) -> usize {
+    (block as usize).div_ceil(CHUNK) * CHUNK_ON_WIRE + RESERVE
+}
+
+/// Each byte with its odd parity bit, marked as having come under FDBY or BUSY.
+static GOOD_FRAMES: [u16; 256] = {
+    let mut frames = [0; 256];
+    let mut byte = 0;
+    while byte < frames.len() {
+        frames[byte] = frame::BUSY | byte as u16 | if byte.count_ones() % 2 == 0 { frame::PARITY } else { 0 };
+        byte += 1;
+    }
+    frames
+};
+
+/// Gathers the frames of a block into replies.
+pub struct Capture {
+    bytes: [u8; CHUNK],
+    even: [u8; CHUNK / 8],
+    filled: usize,
+    any_even: bool,
+    /// Whether the host gets the data.
+    pub keep: bool,
+    /// The host was too slow, and the rest of the block is being dropped.
+    pub overrun: bool,
+}
+
+impl Capture {
+    pub const fn new() -> Self {
+        Self {
+            bytes: [0; CHUNK],
+            even: [0; CHUNK / 8],
+            filled: 0,
+            any_even: false,
+            keep: false,
+            overrun: false,
+        }
+    }
+
+    pub fn start(&mut self, keep: bool) {
+        self.clear();
+        self.keep = keep;
+        self.overrun = false;
+    }
+
+    /// Takes some of what the port has received. Returns false once it has nothing left.
+    pub fn pump(&mut self, port: &mut impl Port, buffer: &mut Buffer<'_>, ending: &mut Ending) -> bool {
+        let mut frames = [0; BATCH];
+        for _ in 0..BATCHES {
+            let count = port.receive(&mut frames[..BATCH.min(CHUNK - self.filled)]);
+            if count == 0 {
+                return false;
+            }
+            let before = self.filled;
+            for &received in &frames[..count] {
+                if received == GOOD_FRAMES[usize::from(received as u8)] || self.is_data(received, ending) {
+                    self.bytes[self.filled % CHUNK] = received as u8;
+                    self.filled += 1;
+                }
+            }
+            ending.length = ending.length.saturating_add((self.filled - before) as u32);
+            if self.filled == CHUNK {
+                self.flush(buffer);
+            }
+        }
+        true
+    }
+
+    #[cold]
+    fn is_data(&mut self, received: u16, ending: &mut Ending) -> bool {
+        // The identification burst can put strobes on the cable outside FDBY.
+        if received & frame::BUSY == 0 {
+            return false;
+        }
+        if received & frame::GATED != 0 {
+            ending.gated = [ending.gated[1], received & (frame::PARITY | 0xff)];
+            ending.gated_count = ending.gated_count.saturating_add(1);
+            return false;
+        }
+        self.even[self.filled / 8] |= 1 << (self.filled % 8);
+        self.any_even = true;
+        true
+    }
+
+    /// The block, if it was just eight bytes with good parity.
+    pub fn sense_bytes(&self) -> Option<[u8; 8]> {
+        self.bytes[..self.filled].try_into().ok().filter(|_| !self.any_even)
+    }
+
+    pub fn flush(&mut self, buffer: &mut Buffer<'_>) {
+        if self.keep && !self.overrun && self.filled > 0 {
+            let even = &self.even[..self.filled.div_ceil(8)];
+            let reserve = RESERVE + if self.any_even { OVERHEAD + even.len() } else { 0 };
+            self.overrun = !buffer.push_reply(&Reply::Data(&self.bytes[..self.filled]), self.filled, reserve);
+            if self.any_even && !self.overrun {
+                buffer.push_reply(&Reply::Parity(even), even.len(), RESERVE);
+            }
+        }
+        self.clear();
+    }
+
+    fn clear(&mut self) {
+        self.filled = 0;
+        if core::mem::take(&mut self.any_even) {
+            self.even.fill(0);
+        }
+    }
+}
+
+/// Gives the port some of the `unsent` bytes left of a block. Returns false once it takes no more.
+pub fn feed(port: &mut impl Port, buffer: &mut Buffer<'_>, unsent: &mut usize) -> bool {
+    let mut frames = [0; BATCH];
+    for _ in 0..BATCHES {
+        let data = buffer.write_data();
+        let count = data.len().min(BATCH).min(*unsent);
+        if count == 0 {
+            return false;
+        }
+        for (slot, &byte) in frames.iter_mut().zip(&data[..count]) {
+            *slot = GOOD_FRAMES[usize::from(byte)] & !frame::BUSY;
+        }
+        if count == *unsent {
+            frames[count - 1] |= frame::LAST;
+        }
+        let taken = port.send(&frames[..count]);
+        buffer.pop_write_data(taken);
+        *unsent -= taken;
+        if taken < count {
+            return false;
+        }
+    }
+    true
+}

@@ -1,0 +1,33 @@
+//! The USB messages between a tapebridge adapter and its host: the only code both ends share.
+//!
+//! The host opens a session with a [`Control`] request, then sends [`Request`]s on the bulk OUT
+//! endpoint and reads [`Reply`]s from bulk IN. Each is one [`frame`]. The adapter knows only how to
+//! run a bus [`Cycle`] and report its [`Ending`]; what the lines mean to a drive is the host's affair.
+
+#![no_std]
+
+mod cycle;
+mod ending;
+pub mod frame;
+mod lines;
+mod link;
+mod message;
+pub mod usb;
+mod wire;
+
+pub use cycle::{Action, Cycle, Pace, Transfer};
+pub use ending::{Ending, Fate};
+pub use lines::{AdapterStatus, Cable, PertecIn, PertecOut, StcIn, StcOut};
+pub use link::{Link, LinkError};
+pub use message::{Reply, Request};
+pub use usb::{Control, Identity};
+pub use wire::Malformed;
+
+/// The version of the wire protocol that this crate speaks.
+pub const VERSION: u16 = 1;
+
+/// The longest block that can be read: the limit of a standard SIMH image.
+pub const MAX_BLOCK: u32 = (1 << 24) - 1;
+
+/// After this long without a request the adapter starts no more cycles, except queued writes.
+pub const HOST_SILENCE_MS: u32 = 2000;
