@@ -1,1 +1,35 @@
-//! Magnetic tape images.
+//! Magnetic tape images: containers, labels, records and character sets.
+//!
+//! An image is a sequence of [`Item`]s, each a block or a tape mark. [`Reader`] recognises the
+//! container and streams them; [`Writer`] writes them in any [`Format`]. Two tape marks in a row
+//! are often not the end of a reel, so nothing here stops at them.
+//!
+//! ```
+//! use tapebridge_image::{Format, Item, Reader, Writer};
+//!
+//! let mut writer = Writer::new(Vec::new(), Format::Aws);
+//! writer.write_block(b"HELLO", false)?;
+//! writer.write_mark()?;
+//!
+//! let reader = Reader::from_bytes(writer.finish()?, None)?;
+//! assert_eq!(reader.format(), Format::Aws);
+//! let items: Vec<Item> = reader.collect::<Result<_, _>>()?;
+//! assert_eq!(items, [Item::Block { data: b"HELLO".to_vec(), bad: false }, Item::Mark]);
+//! # Ok::<(), tapebridge_image::Error>(())
+//! ```
+
+mod container;
+mod digest;
+mod error;
+mod files;
+mod format;
+mod item;
+mod names;
+
+pub use container::{Extras, Reader, Writer};
+pub use digest::Digest;
+pub use error::{Cause, Damage, Error};
+pub use files::{NewFile, same_file};
+pub use format::{Format, Unfit, UnknownName};
+pub use item::{Item, ItemRef, MAX_BLOCK};
+pub use names::printable;

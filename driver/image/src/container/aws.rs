@@ -1,0 +1,104 @@
+//! AWS and HET framing. A block is one or more chunks, each behind a six-byte header: its length,
+//! the previous chunk's length, and two bytes of flags. HET compresses a block before cutting it up.
+
+use super::{Found, Source, compression::Method};
+use crate::{Cause, Error, Format, MAX_BLOCK};
+
+const HEADER: u64 = 6;
+const FIRST: u8 = 0x80;
+const MARK: u8 = 0x40;
+const LAST: u8 = 0x20;
+const ZLIB: u8 = 0x01;
+const BZIP2: u8 = 0x02;
+/// In the second flag byte.
+const BUS_TECH_ZLIB: u8 = 0x80;
+
+#[derive(Clone, Debug)]
+pub struct Parser {
+    pub format: Format,
+    pub previous: u16,
+}
+
+impl Parser {
+    #[inline]
+    pub fn next(
+        &mut self,
+        source: &mut Source,
+        offset: &mut u64,
+        joined: &mut Vec<u8>,
+    ) -> Result<Found, Error> {
+        let start = *offset;
+        let (mut at, mut previous, mut block_method) = (start, self.previous, None);
+        joined.clear();
+        let found = loop {
+            source.require(start, at - start + HEADER)?;
+            let [low, high, back_low, back_high, flags, more_flags] = source.header(at)?;
+            let length = u16::from_le_bytes([low, high]);
+            let opens = at == start;
+            if u16::from_le_bytes([back_low, back_high]) != previous || (flags & (FIRST | MARK) != 0) != opens
+            {
+                return Err(Cause::ChunkOutOfSequence.at(start));
+            }
+            let data = at + HEADER;
+            (at, previous) = (data + u64::from(length), length);
+            source.require(start, at - start)?;
+            if flags & MARK != 0 {
+                break Found::Mark;
+            }
+            let method = method(flags, more_flags).map_err(|cause| cause.at(start))?;
+            let length = usize::from(length);
+            if opens && flags & LAST != 0 && method.is_none() {
+                source.expect(data, length)?;
+                break Found::InPlace { offset: data, length, bad: false };
+            }
+            if !opens && method != block_method {
+                return Err(Cause::Compression.at(start));
+            }
+            if joined.len() + length > MAX_BLOCK {
+                return Err(Cause::TooLong.at(start));
+            }
+            block_method = method;
+            joined.extend_from_slice(source.bytes(data, length)?);
+            if flags & LAST != 0 {
+                break Found::Gathered(method);
+            }
+        };
+        if block_method.is_some() {
+            self.format = Format::Het;
+        }
+        (*offset, self.previous) = (at, previous);
+        Ok(found)
+    }
+}
+
+fn method(flags: u8, more_flags: u8) -> Result<Option<Method>, Cause> {
+    match flags & (ZLIB | BZIP2) {
+        0 => Ok((more_flags & BUS_TECH_ZLIB != 0).then_some(Method::Zlib)),
+        ZLIB => Ok(Some(Method::Zlib)),
+        BZIP2 => Ok(Some(Method::Bzip2)),
+        _ => Err(Cause::Compression),
+    }
+}
+
+/// Appends a block and returns the length of its last chunk.
+pub fn put_block(out: &mut Vec<u8>, stored: &[u8], compressed: bool, mut previous: u16) -> u16 {
+    let chunks = stored.chunks(u16::MAX.into());
+    let last = chunks.len() - 1;
+    for (index, chunk) in chunks.enumerate() {
+        let flag = |set: bool, flag: u8| if set { flag } else { 0 };
+        let flags = flag(index == 0, FIRST) | flag(index == last, LAST) | flag(compressed, ZLIB);
+        out.extend_from_slice(&header(chunk.len() as u16, previous, flags));
+        out.extend_from_slice(chunk);
+        previous = chunk.len() as u16;
+    }
+    previous
+}
+
+pub fn mark(previous: u16) -> [u8; 6] {
+    header(0, previous, MARK)
+}
+
+fn header(length: u16, previous: u16, flags: u8) -> [u8; 6] {
+    let ([low, high], [back_low, back_high]) = (length.to_le_bytes(), previous.to_le_bytes());
+    [low, high, back_low, back_high, flags, 0]
+}

@@ -1,0 +1,212 @@
+//! Telling the containers apart by content.
+//!
+//! None has a magic number, so each parser is tried on the start of the file. SIMH and AWS repeat
+//! every length and so prove themselves. Almost anything parses as TPC or P7B, so those must also
+//! look like a reel. The file's name only settles what the content leaves open.
+
+use std::{cmp::Reverse, collections::HashSet, io};
+
+use super::{Found, Parser, Source, aws, simh};
+use crate::{Cause, Error, Format, MAX_BLOCK};
+
+/// How many blocks settle a format that repeats its lengths.
+const CHECKED_BLOCKS: u64 = 16;
+/// How many blocks show a pattern in one that does not.
+const PATTERN_BLOCKS: u64 = 256;
+/// A longer run of tape marks is more likely the zeros in some other kind of file.
+const LONGEST_MARK_RUN: u64 = 64;
+/// Where a walk through nothing but tape marks gives up.
+const MARK_RUN_LIMIT: u64 = 1 << 20;
+/// Drives take anything shorter for noise.
+const SHORTEST_REAL_BLOCK: usize = 12;
+
+const OTHER_FILES: &[(usize, &[u8], &str)] = &[
+    (0, b"\x1f\x8b\x08", "a gzip file"),
+    (0, b"BZh", "a bzip2 file"),
+    (0, b"\xfd7zXZ\0", "an xz file"),
+    (0, b"\x28\xb5\x2f\xfd", "a Zstandard file"),
+    (0, b"PK\x03\x04", "a zip file"),
+    (0, b"7z\xbc\xaf", "a 7-Zip file"),
+    (0, b"\x7fELF", "a program"),
+    (0, b"C64-TAPE-RAW", "a Commodore cassette image"),
+    (257, b"ustar", "a tar file"),
+];
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum Fit {
+    No,
+    /// Believed only if the file's name says so too.
+    Possible,
+    Likely,
+    Strong,
+    Proven,
+}
+
+/// What a parser made of the start of the file.
+#[derive(Default)]
+struct Walk {
+    blocks: u64,
+    marks: u64,
+    longest_mark_run: u64,
+    reached_end: bool,
+    damage: Option<Cause>,
+}
+
+struct Candidate {
+    parser: Parser,
+    fit: Fit,
+    items: u64,
+}
+
+/// The parser for a file of unknown format, and the other formats that would read it differently.
+pub fn recognise(source: &mut Source, named: Option<Format>) -> Result<(Parser, Vec<Format>), Error> {
+    if source.size() == 0 {
+        return Ok((parser_for(source, named.unwrap_or(Format::Simh))?, Vec::new()));
+    }
+    let alignments: &[u64] = if named == Some(Format::E11) { &[1, 2, 4] } else { &[2, 1, 4] };
+    let chunked = if named == Some(Format::Het) { Format::Het } else { Format::Aws };
+    let mut candidates = vec![try_simh(source, alignments)?, try_aws(source, chunked)?];
+    if candidates.iter().all(|candidate| candidate.fit < Fit::Proven) {
+        if let Some(kind) =
+            other_file(source)?.filter(|_| candidates.iter().all(|found| found.fit < Fit::Strong))
+        {
+            return Err(Error::Unrecognised { looks_like: Some(kind) });
+        }
+        candidates.extend([try_tpc(source)?, try_p7b(source)?]);
+    }
+    let is_named = |candidate: &Candidate| Some(candidate.parser.format()) == named;
+    candidates
+        .retain(|candidate| candidate.fit >= if is_named(candidate) { Fit::Possible } else { Fit::Likely });
+    candidates.sort_by_key(|candidate| {
+        let proof = if candidate.fit == Fit::Proven { candidate.items } else { 0 };
+        Reverse((proof, candidate.fit >= Fit::Likely && is_named(candidate), candidate.fit))
+    });
+    let mut candidates = candidates.into_iter();
+    let best = candidates.next().ok_or(Error::Unrecognised { looks_like: None })?;
+    let rivals =
+        candidates.filter(|other| other.fit >= best.fit).map(|other| other.parser.format()).collect();
+    Ok((best.parser, rivals))
+}
+
+/// The parser for a file whose format is given.
+pub fn parser_for(source: &mut Source, format: Format) -> io::Result<Parser> {
+    Ok(match format {
+        Format::Simh => try_simh(source, &[2, 4])?.parser,
+        Format::E11 => try_simh(source, &[1])?.parser,
+        Format::Tpc => Parser::Tpc,
+        Format::Aws | Format::Het => Parser::Aws(aws::Parser { format, previous: 0 }),
+        Format::P7b => Parser::P7b,
+    })
+}
+
+fn other_file(source: &mut Source) -> io::Result<Option<&'static str>> {
+    let start = source.bytes(0, 512)?;
+    let found = OTHER_FILES
+        .iter()
+        .find(|(at, magic, _)| start.get(*at..).is_some_and(|there| there.starts_with(magic)));
+    Ok(found.map(|(_, _, kind)| *kind))
+}
+
+/// Parses from the start until `enough`, given each block's length and any gathered data, says so.
+fn walk(
+    source: &mut Source,
+    parser: &mut Parser,
+    mut enough: impl FnMut(&Walk, usize, &[u8]) -> bool,
+) -> io::Result<Walk> {
+    let (mut walk, mut offset, mut scratch, mut mark_run) = (Walk::default(), 0, Vec::new(), 0);
+    while mark_run < MARK_RUN_LIMIT {
+        let length = match parser.next(source, &mut offset, &mut scratch) {
+            Ok(Some(Found::Mark)) => {
+                mark_run += 1;
+                walk.marks += 1;
+                walk.longest_mark_run = walk.longest_mark_run.max(mark_run);
+                continue;
+            }
+            Ok(Some(Found::InPlace { length, .. })) => length,
+            Ok(Some(Found::Gathered(_))) => scratch.len(),
+            Ok(None) => return Ok(Walk { reached_end: true, ..walk }),
+            Err(Error::Damaged(damage)) => return Ok(Walk { damage: Some(damage.cause), ..walk }),
+            Err(error) => return Err(error.into()),
+        };
+        mark_run = 0;
+        walk.blocks += 1;
+        if enough(&walk, length, &scratch) {
+            break;
+        }
+    }
+    Ok(walk)
+}
+
+/// The fit of a format that repeats its lengths, given how many items bore that out.
+fn checked_fit(walk: &Walk, checked: u64) -> Fit {
+    match (checked, walk.damage) {
+        (0, None) => Fit::Likely,
+        (0, Some(Cause::Truncated { needed, .. })) if needed <= MAX_BLOCK as u64 => Fit::Possible,
+        (0, Some(_)) => Fit::No,
+        (1, Some(_)) => Fit::Strong,
+        _ => Fit::Proven,
+    }
+}
+
+fn try_simh(source: &mut Source, alignments: &[u64]) -> io::Result<Candidate> {
+    let mut attempt = |big_endian: bool| -> io::Result<Candidate> {
+        let mut parser = Parser::Simh(simh::Parser::new(alignments, big_endian));
+        let walk = walk(source, &mut parser, |walk, _, _| walk.blocks == CHECKED_BLOCKS)?;
+        if let Parser::Simh(parser) = &mut parser {
+            parser.rewind();
+        }
+        Ok(Candidate { parser, fit: checked_fit(&walk, walk.blocks), items: walk.blocks })
+    };
+    let (little, big) = (attempt(false)?, attempt(true)?);
+    Ok(if big.items > little.items { big } else { little })
+}
+
+fn try_aws(source: &mut Source, format: Format) -> io::Result<Candidate> {
+    let mut parser = parser_for(source, format)?;
+    let walk = walk(source, &mut parser, |walk, _, _| walk.blocks == CHECKED_BLOCKS)?;
+    let items = walk.blocks + walk.marks;
+    Ok(Candidate { parser: parser_for(source, parser.format())?, fit: checked_fit(&walk, items), items })
+}
+
+/// A TPC image ends exactly on an item, and a reel uses the same few lengths over and over.
+fn try_tpc(source: &mut Source) -> io::Result<Candidate> {
+    let mut lengths = HashSet::new();
+    let repeats =
+        |walk: &Walk, lengths: &HashSet<usize>| walk.blocks >= 3 && lengths.len() as u64 * 2 <= walk.blocks;
+    let walk = walk(source, &mut Parser::Tpc, |walk, length, _| {
+        lengths.insert(length);
+        walk.blocks == PATTERN_BLOCKS && repeats(walk, &lengths)
+    })?;
+    // Text read as TPC gives lengths made of two printing characters.
+    let textual = |length: &usize| {
+        (*length as u16).to_le_bytes().iter().all(|byte| matches!(byte, b'\n' | b' '..=b'~'))
+    };
+    let fit = match walk.damage {
+        _ if walk.longest_mark_run > LONGEST_MARK_RUN => Fit::Possible,
+        None if walk.blocks == 0 => Fit::Likely,
+        _ if walk.marks == 0 && !walk.reached_end && lengths.iter().all(textual) => Fit::Possible,
+        None => Fit::Strong,
+        Some(_) if repeats(&walk, &lengths) => Fit::Likely,
+        Some(_) => Fit::Possible,
+    };
+    Ok(Candidate { parser: Parser::Tpc, fit, items: walk.blocks })
+}
+
+/// A P7B image has blocks of a believable length, and tape marks or frames of one parity.
+fn try_p7b(source: &mut Source) -> io::Result<Candidate> {
+    let (mut long, mut regular) = (0, 0);
+    let walk = walk(source, &mut Parser::P7b, |walk, length, frames| {
+        let odd = frames.iter().filter(|frame| frame.count_ones() % 2 == 1).count();
+        long += u64::from(length >= SHORTEST_REAL_BLOCK);
+        regular +=
+            u64::from(odd.min(length - odd) * 16 <= length || frames.iter().all(|&frame| frame < 0o100));
+        walk.blocks == PATTERN_BLOCKS
+    })?;
+    let most = |count: u64| count * 4 >= walk.blocks * 3;
+    let fit = match walk.damage {
+        Some(_) if walk.blocks + walk.marks == 0 => Fit::No,
+        _ if most(long) && (walk.marks > 0 || most(regular)) => Fit::Likely,
+        _ => Fit::Possible,
+    };
+    Ok(Candidate { parser: Parser::P7b, fit, items: walk.blocks })
+}

@@ -1,0 +1,115 @@
+//! SIMH and E11 framing, after Supnik's "SIMH Magtape Representation and Handling" (2022).
+//!
+//! A block lies between two copies of a 32-bit word: four bits of class, then the length.
+
+use super::{Extras, Found, Source};
+use crate::{Cause, Error, Format, MAX_BLOCK};
+
+pub const MARK: [u8; 4] = [0; 4];
+const END_OF_MEDIUM: u32 = 0xFFFF_FFFF;
+const GAP: u32 = 0xFFFF_FFFE;
+const HALF_GAP: u32 = 0xFFFE_FFFF;
+const CLASS_SHIFT: u32 = 28;
+const GOOD: u32 = 0x0;
+const PRIVATE_MARKER: u32 = 0x7;
+const BAD: u32 = 0x8;
+const RESERVED_MARKER: u32 = 0xF;
+
+#[derive(Clone, Debug)]
+pub struct Parser {
+    /// The multiples that blocks may be padded to, likeliest first. Only a block whose length is
+    /// not a multiple tells them apart, and the first such block can come at any time.
+    alignments: Vec<u64>,
+    pub extras: Extras,
+}
+
+impl Parser {
+    pub fn new(alignments: &[u64], big_endian: bool) -> Self {
+        Self { alignments: alignments.to_vec(), extras: Extras { big_endian, ..Extras::default() } }
+    }
+
+    /// Forgets what was passed over, but not what was learnt about the layout.
+    pub fn rewind(&mut self) {
+        self.extras = Extras { gap_bytes: 0, private_items: 0, bytes_after_end: 0, ..self.extras };
+    }
+
+    pub fn format(&self) -> Format {
+        if self.alignments[0] == 1 { Format::E11 } else { Format::Simh }
+    }
+
+    #[inline]
+    pub fn next(&mut self, source: &mut Source, offset: &mut u64) -> Result<Option<Found>, Error> {
+        let mut at = *offset;
+        while at < source.size() {
+            let header = source.header(at)?;
+            let word =
+                if self.extras.big_endian { u32::from_be_bytes(header) } else { u32::from_le_bytes(header) };
+            let (class, length) = (word >> CLASS_SHIFT, word as usize & ((1 << CLASS_SHIFT) - 1));
+            match (word, class) {
+                (0, _) => {
+                    *offset = at + 4;
+                    return Ok(Some(Found::Mark));
+                }
+                (_, GOOD | BAD) if length > MAX_BLOCK => return Err(Cause::TooLong.at(at)),
+                (_, GOOD | BAD) => {
+                    source.expect(at, length + 12)?;
+                    *offset = self.record_end(source, at, header, length as u64)?;
+                    return Ok(Some(Found::InPlace { offset: at + 4, length, bad: class == BAD }));
+                }
+                (END_OF_MEDIUM, _) => {
+                    self.extras.bytes_after_end = source.size() - at - 4;
+                    break;
+                }
+                (GAP | HALF_GAP, _) => {
+                    let step = if word == GAP { 4 } else { 2 };
+                    self.extras.gap_bytes += step;
+                    at += step;
+                }
+                (0xFFFE_0000..HALF_GAP, _) => return Err(Cause::IllegalMarker(word).at(at)),
+                (_, PRIVATE_MARKER | RESERVED_MARKER) => {
+                    self.extras.private_items += 1;
+                    at += 4;
+                }
+                _ => {
+                    at = self.record_end(source, at, header, length as u64)?;
+                    self.extras.private_items += 1;
+                }
+            }
+        }
+        Ok(None)
+    }
+
+    /// Finds the trailing length word, and rules out the paddings that do not lead to it.
+    #[inline]
+    fn record_end(
+        &mut self,
+        source: &mut Source,
+        at: u64,
+        header: [u8; 4],
+        length: u64,
+    ) -> Result<u64, Error> {
+        let padded = |alignment: u64| (length + alignment - 1) & !(alignment - 1);
+        for index in 0..self.alignments.len() {
+            let stored = padded(self.alignments[index]);
+            if source.bytes(at + 4 + stored, 4)? == header {
+                if !length.is_multiple_of(4) {
+                    self.alignments.retain(|&alignment| padded(alignment) == stored);
+                    self.extras.padded_to_four = self.alignments == [4];
+                }
+                return Ok(at + stored + 8);
+            }
+        }
+        source.require(at, padded(self.alignments[0]) + 8)?;
+        Err(Cause::LengthsDiffer.at(at))
+    }
+}
+
+pub fn put_block(out: &mut Vec<u8>, data: &[u8], bad: bool, padded: bool) {
+    let word = (data.len() as u32 | if bad { BAD << CLASS_SHIFT } else { GOOD }).to_le_bytes();
+    out.extend_from_slice(&word);
+    out.extend_from_slice(data);
+    if padded && data.len() % 2 == 1 {
+        out.push(0);
+    }
+    out.extend_from_slice(&word);
+}
