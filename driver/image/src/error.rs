@@ -2,6 +2,8 @@
 
 use std::io;
 
+use serde::{Serialize, Serializer};
+
 use crate::{MAX_BLOCK, Unfit};
 
 /// Why an image could not be read or written.
@@ -26,7 +28,7 @@ pub enum Error {
 }
 
 /// Where and how an image's framing is broken.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, thiserror::Error)]
 #[error("the image is damaged at offset {offset}: {cause}")]
 #[non_exhaustive]
 pub struct Damage {
@@ -66,6 +68,12 @@ pub enum Cause {
     /// A P7B image does not open with the record-start bit.
     #[error("the first frame lacks the record-start bit")]
     NoRecordStart,
+}
+
+impl Serialize for Cause {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(self)
+    }
 }
 
 impl Cause {

@@ -68,6 +68,13 @@ impl UnknownName {
     pub(crate) fn new(kind: &'static str, name: &str, choices: impl Into<String>) -> Self {
         Self { kind, name: printable(name), choices: choices.into() }
     }
+
+    /// The value that `name` stands for, in any case.
+    pub(crate) fn choose<T: Copy>(kind: &'static str, name: &str, choices: &[(&str, T)]) -> Result<T, Self> {
+        let found = choices.iter().find(|(choice, _)| choice.eq_ignore_ascii_case(name));
+        let names = || choices.iter().map(|(choice, _)| *choice).collect::<Vec<_>>().join(", ");
+        found.map(|(_, value)| *value).ok_or_else(|| Self::new(kind, name, names()))
+    }
 }
 
 impl Format {

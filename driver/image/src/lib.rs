@@ -4,6 +4,9 @@
 //! container and streams them; [`Writer`] writes them in any [`Format`]. Two tape marks in a row
 //! are often not the end of a reel, so nothing here stops at them.
 //!
+//! On top of those, [`Survey`] finds the labels and files, [`Extractor`] writes the files out, and
+//! [`convert()`] copies a reel between containers.
+//!
 //! ```
 //! use tapebridge_image::{Format, Item, Reader, Writer};
 //!
@@ -19,17 +22,28 @@
 //! ```
 
 mod container;
+mod convert;
 mod digest;
 mod error;
+mod extract;
 mod files;
 mod format;
 mod item;
 mod names;
+mod records;
+mod survey;
+mod text;
 
 pub use container::{Extras, Reader, Writer};
+pub use convert::{ConvertError, ConvertOptions, Converted, convert};
 pub use digest::Digest;
 pub use error::{Cause, Damage, Error};
+pub use extract::likely_reading;
+pub use extract::{Choice, ExtractError, ExtractOptions, Extracted, Extractor, Mode, Recipe};
 pub use files::{NewFile, same_file};
 pub use format::{Format, Unfit, UnknownName};
 pub use item::{Item, ItemRef, MAX_BLOCK};
 pub use names::printable;
+pub use records::RecordFormat;
+pub use survey::{Contents, Date, Label, Problem, Standard, Survey, Tally, TapeFile, Volume};
+pub use text::{Charset, Packing, Parity};

@@ -69,6 +69,18 @@ impl Parser {
         (*offset, self.previous) = (at, previous);
         Ok(found)
     }
+
+    /// A parser to go on from `bytes`, if they open with the header of an item that the next header
+    /// points back to.
+    pub fn restarted(&self, bytes: &[u8]) -> Option<Self> {
+        let &[low, high, back_low, back_high, flags, more_flags] = bytes.first_chunk()?;
+        let length = usize::from(u16::from_le_bytes([low, high]));
+        let opens = if length == 0 { flags == MARK } else { flags & !(LAST | ZLIB | BZIP2) == FIRST };
+        let next = bytes.get(HEADER as usize + length..)?;
+        let agreed = next.is_empty() || next.get(2..4) == Some(&[low, high]);
+        let previous = u16::from_le_bytes([back_low, back_high]);
+        (opens && agreed && more_flags & !BUS_TECH_ZLIB == 0).then_some(Self { previous, ..*self })
+    }
 }
 
 fn method(flags: u8, more_flags: u8) -> Result<Option<Method>, Cause> {

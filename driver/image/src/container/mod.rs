@@ -5,12 +5,16 @@ mod compression;
 pub(crate) mod p7b;
 mod reader;
 mod recognise;
+mod resync;
 mod simh;
+mod sink;
 mod source;
 mod tpc;
 mod writer;
 
+pub(crate) use reader::Outline;
 pub use reader::{Extras, Reader};
+pub(crate) use sink::Sink;
 pub use writer::Writer;
 
 use crate::{Error, Format};

@@ -14,6 +14,7 @@ use super::{
     Found, Parser,
     compression::Expander,
     recognise::{parser_for, recognise},
+    resync,
     source::{Input, Source},
 };
 use crate::{Error, Format, Item, ItemRef, files::not_a_regular_file};
@@ -138,6 +139,19 @@ impl Reader {
         })
     }
 
+    /// Says whether the data of the coming blocks will mostly be passed over.
+    pub(crate) fn skim(&mut self, skimming: bool) {
+        self.source.skimming = skimming;
+    }
+
+    /// After damage, moves to where items start again and says whether they do.
+    pub(crate) fn skip_damage(&mut self) -> Result<bool, Error> {
+        if let Some(offset) = resync::find(&mut self.source, &mut self.parser, self.offset)? {
+            (self.offset, self.ended) = (offset, false);
+        }
+        Ok(!self.ended)
+    }
+
     /// The first `length` bytes of the current block, which must have that many.
     #[inline]
     pub(crate) fn data(&mut self, length: usize) -> Result<&[u8], Error> {
@@ -152,7 +166,7 @@ impl Reader {
     }
 
     #[inline]
-    fn advance(&mut self) -> Result<Option<Outline>, Error> {
+    pub(crate) fn advance(&mut self) -> Result<Option<Outline>, Error> {
         if std::mem::replace(&mut self.ended, true) {
             return Ok(None);
         }

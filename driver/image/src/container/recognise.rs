@@ -7,7 +7,7 @@
 use std::{cmp::Reverse, collections::HashSet, io};
 
 use super::{Found, Parser, Source, aws, simh};
-use crate::{Cause, Error, Format, MAX_BLOCK};
+use crate::{Cause, Error, Format, MAX_BLOCK, text::parity};
 
 /// How many blocks settle a format that repeats its lengths.
 const CHECKED_BLOCKS: u64 = 16;
@@ -72,14 +72,15 @@ pub fn recognise(source: &mut Source, named: Option<Format>) -> Result<(Parser, 
         {
             return Err(Error::Unrecognised { looks_like: Some(kind) });
         }
-        candidates.extend([try_tpc(source)?, try_p7b(source)?]);
+        let p7b = try_p7b(source)?;
+        candidates.extend([try_tpc(source, p7b.fit >= Fit::Likely)?, p7b]);
     }
     let is_named = |candidate: &Candidate| Some(candidate.parser.format()) == named;
     candidates
         .retain(|candidate| candidate.fit >= if is_named(candidate) { Fit::Possible } else { Fit::Likely });
     candidates.sort_by_key(|candidate| {
         let proof = if candidate.fit == Fit::Proven { candidate.items } else { 0 };
-        Reverse((proof, candidate.fit >= Fit::Likely && is_named(candidate), candidate.fit))
+        Reverse((candidate.fit, proof, is_named(candidate)))
     });
     let mut candidates = candidates.into_iter();
     let best = candidates.next().ok_or(Error::Unrecognised { looks_like: None })?;
@@ -169,13 +170,14 @@ fn try_aws(source: &mut Source, format: Format) -> io::Result<Candidate> {
 }
 
 /// A TPC image ends exactly on an item, and a reel uses the same few lengths over and over.
-fn try_tpc(source: &mut Source) -> io::Result<Candidate> {
+/// The walk stops at that pattern unless another format has `contested` the file.
+fn try_tpc(source: &mut Source, contested: bool) -> io::Result<Candidate> {
     let mut lengths = HashSet::new();
     let repeats =
         |walk: &Walk, lengths: &HashSet<usize>| walk.blocks >= 3 && lengths.len() as u64 * 2 <= walk.blocks;
     let walk = walk(source, &mut Parser::Tpc, |walk, length, _| {
         lengths.insert(length);
-        walk.blocks == PATTERN_BLOCKS && repeats(walk, &lengths)
+        !contested && walk.blocks == PATTERN_BLOCKS && repeats(walk, &lengths)
     })?;
     // Text read as TPC gives lengths made of two printing characters.
     let textual = |length: &usize| {
@@ -196,15 +198,14 @@ fn try_tpc(source: &mut Source) -> io::Result<Candidate> {
 fn try_p7b(source: &mut Source) -> io::Result<Candidate> {
     let (mut long, mut regular) = (0, 0);
     let walk = walk(source, &mut Parser::P7b, |walk, length, frames| {
-        let odd = frames.iter().filter(|frame| frame.count_ones() % 2 == 1).count();
         long += u64::from(length >= SHORTEST_REAL_BLOCK);
-        regular +=
-            u64::from(odd.min(length - odd) * 16 <= length || frames.iter().all(|&frame| frame < 0o100));
+        regular += u64::from(parity::wrong_frames(frames) == 0);
         walk.blocks == PATTERN_BLOCKS
     })?;
     let most = |count: u64| count * 4 >= walk.blocks * 3;
     let fit = match walk.damage {
         Some(_) if walk.blocks + walk.marks == 0 => Fit::No,
+        _ if most(long) && most(regular) && walk.blocks > 1 => Fit::Strong,
         _ if most(long) && (walk.marks > 0 || most(regular)) => Fit::Likely,
         _ => Fit::Possible,
     };

@@ -42,8 +42,7 @@ impl Parser {
         let mut at = *offset;
         while at < source.size() {
             let header = source.header(at)?;
-            let word =
-                if self.extras.big_endian { u32::from_be_bytes(header) } else { u32::from_le_bytes(header) };
+            let word = self.word(header);
             let (class, length) = (word >> CLASS_SHIFT, word as usize & ((1 << CLASS_SHIFT) - 1));
             match (word, class) {
                 (0, _) => {
@@ -77,6 +76,19 @@ impl Parser {
             }
         }
         Ok(None)
+    }
+
+    /// Whether `bytes` open with a good block between matching length words.
+    pub fn starts_block(&self, bytes: &[u8]) -> bool {
+        let Some(&header) = bytes.first_chunk() else { return false };
+        let length = u64::from(self.word(header));
+        let trailer =
+            |alignment: &u64| bytes.get(4 + length.next_multiple_of(*alignment) as usize..)?.first_chunk();
+        length > 0 && self.alignments.iter().any(|alignment| trailer(alignment) == Some(&header))
+    }
+
+    fn word(&self, bytes: [u8; 4]) -> u32 {
+        if self.extras.big_endian { u32::from_be_bytes(bytes) } else { u32::from_le_bytes(bytes) }
     }
 
     /// Finds the trailing length word, and rules out the paddings that do not lead to it.

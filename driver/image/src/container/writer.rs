@@ -61,6 +61,13 @@ impl<W: Write> Writer<W> {
         Ok(())
     }
 
+    /// Writes a HET block that has already been through the packer.
+    pub(super) fn write_chunks(&mut self, stored: &[u8], compressed: bool) -> Result<(), Error> {
+        self.framed.clear();
+        self.previous_chunk = aws::put_block(&mut self.framed, stored, compressed, self.previous_chunk);
+        Ok(self.out.write_all(&self.framed)?)
+    }
+
     /// Writes a tape mark.
     pub fn write_mark(&mut self) -> Result<(), Error> {
         match self.format {

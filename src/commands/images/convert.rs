@@ -1,0 +1,146 @@
+//! `tapebridge convert`: the same reel in another container.
+
+use std::{
+    io::{self, BufWriter, ErrorKind},
+    path::PathBuf,
+};
+
+use serde::Serialize;
+use tapebridge_image::{
+    ConvertError, ConvertOptions, Converted, Extras, Format, NewFile, Parity, Reader, Unfit, Writer, convert,
+    same_file,
+};
+
+use super::input::{self, shown};
+use crate::{
+    exit::{Outcome, failure, usage},
+    options::Options,
+    output::{counted, json, note, say},
+};
+
+const WRITE_SIZE: usize = 256 << 10;
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// The image to read
+    #[arg(value_name = "IN")]
+    input: PathBuf,
+    /// The image to write
+    #[arg(value_name = "OUT")]
+    output: PathBuf,
+    /// Write simh, e11, tpc, aws, het or p7b [default: by OUT's extension]
+    #[arg(long)]
+    format: Option<Format>,
+    /// Read IN as this format [default: by its content]
+    #[arg(long, value_name = "FORMAT")]
+    from: Option<Format>,
+    /// Replace OUT if it exists
+    #[arg(long)]
+    force: bool,
+    /// Write bad blocks as good ones, for simulators that stop at an error flag
+    #[arg(long)]
+    clear_errors: bool,
+    /// Change blocks that the format cannot hold: clear their flag, split them or drop their top bit
+    #[arg(long)]
+    lossy: bool,
+    /// Set the parity bit of seven-track frames: odd, even or none
+    #[arg(long)]
+    parity: Option<Parity>,
+    /// Go on past damage in IN, putting an empty bad block in its place
+    #[arg(long)]
+    salvage: bool,
+}
+
+#[derive(Serialize)]
+struct Report<'a> {
+    from: Format,
+    format: Format,
+    #[serde(flatten)]
+    converted: &'a Converted,
+    extras: Extras,
+}
+
+pub fn run(arguments: &Arguments, options: &Options) -> anyhow::Result<Outcome> {
+    let output = &arguments.output;
+    let format = arguments.format.or_else(|| Format::from_extension(output)).ok_or_else(|| {
+        let hint = "end it in .tap, .e11, .tpc, .aws, .het or .p7b, or give --format";
+        usage(format!("the name {} does not say which format to write", shown(output)), hint)
+    })?;
+    let mut reader = input::open(&arguments.input, arguments.from)?;
+    if same_file(&arguments.input, output) {
+        return Err(usage("the input and the output are the same file", "give the output another name"));
+    }
+    let cannot_write = |error: io::Error| match error.kind() {
+        ErrorKind::AlreadyExists => {
+            failure(format!("{} already exists", shown(output)), "add --force to replace it")
+        }
+        _ => failure(format!("cannot write {}: {error}", shown(output)), ""),
+    };
+    let mut file = NewFile::create(output, arguments.force).map_err(cannot_write)?;
+    let mut writer = Writer::new(BufWriter::with_capacity(WRITE_SIZE, &mut file), format);
+    let mut allowed = ConvertOptions::default();
+    (allowed.clear_errors, allowed.lossy) = (arguments.clear_errors, arguments.lossy);
+    (allowed.parity, allowed.salvage) = (arguments.parity, arguments.salvage);
+    let converted = convert(&mut reader, &mut writer, allowed).map_err(|error| match error {
+        ConvertError::Write(error) => cannot_write(error.into()),
+        ConvertError::Read(error) => anyhow::Error::new(error).context(input::cannot_read(&arguments.input)),
+        ConvertError::Unfit { reason, .. } => failure(error.to_string(), remedy(reason)),
+        _ => failure(error.to_string(), "nothing was written"),
+    })?;
+    writer.finish().map_err(|error| cannot_write(error.into()))?;
+    file.commit().map_err(cannot_write)?;
+
+    warn(&converted, &reader, arguments.salvage);
+    if options.json {
+        json(&Report { from: reader.format(), format, converted: &converted, extras: reader.extras() })?;
+    } else {
+        let (blocks, marks) =
+            (counted(converted.tally.blocks, "block"), counted(converted.marks, "tape mark"));
+        say!("{}: {blocks} and {marks}, from {} to {format}", shown(output), reader.format())?;
+    }
+    Ok(if converted.is_clean() { Outcome::Clean } else { Outcome::Damaged })
+}
+
+fn remedy(reason: Unfit) -> String {
+    let remedy = match reason {
+        Unfit::ErrorFlag(_) => {
+            "write SIMH to keep the flag, or add --clear-errors to pass the block off as good"
+        }
+        Unfit::TooLong { .. } => "write SIMH to keep the block whole, or add --lossy to split it",
+        Unfit::EightBit => "write another format, or add --lossy to drop the top bit of each byte",
+        _ => "add --lossy to leave the block out",
+    };
+    format!("{remedy}; nothing was written")
+}
+
+fn warn(converted: &Converted, reader: &Reader, salvaging: bool) {
+    let changes = [
+        (converted.tally.bad_blocks, "bad block", "on the reel"),
+        (converted.cleared_blocks, "bad block", "written as good"),
+        (converted.split_blocks, "block", "split to fit"),
+        (converted.masked_blocks, "block", "written without the top bit of each byte"),
+        (converted.dropped_blocks, "block", "left out"),
+    ];
+    for (count, noun, what) in changes.into_iter().filter(|(count, ..)| *count > 0) {
+        note!("warning: {} {what}", counted(count, noun));
+    }
+    for extra in input::passed_over(reader) {
+        note!("note: not copied: {extra}");
+    }
+    match &converted.damage {
+        Some(damage) if converted.skipped_stretches > 0 => {
+            note!(
+                "warning: {damage}; went on past damage in {}",
+                counted(converted.skipped_stretches, "place")
+            );
+        }
+        Some(damage) => {
+            input::report_damage(damage, reader);
+            let may_go_on = !matches!(damage.cause, tapebridge_image::Cause::Truncated { .. });
+            if may_go_on && !salvaging {
+                note!("hint: --salvage looks for blocks after the damage");
+            }
+        }
+        None => {}
+    }
+}

@@ -1,0 +1,153 @@
+//! `tapebridge extract`: a reel's files into a directory.
+
+use std::{
+    io::{self, ErrorKind},
+    num::NonZeroUsize,
+    path::PathBuf,
+};
+
+use serde::Serialize;
+use tapebridge_image::{
+    Choice, Damage, ExtractError, ExtractOptions, Extracted, Extractor, Mode, Packing, Recipe, RecordFormat,
+    Volume,
+};
+
+use super::{
+    input::{self, Input},
+    listing::JsonListing,
+};
+use crate::{
+    exit::{Outcome, failure, usage},
+    options::Options,
+    output::{counted, note, say},
+};
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    #[command(flatten)]
+    input: Input,
+    /// Where the files go; made if missing. Nothing in it is ever replaced
+    #[arg(value_name = "DIR")]
+    directory: PathBuf,
+    /// Only these files: numbers as `ls` shows them, ranges such as 3-5, or names with `*`
+    #[arg(long = "file", visible_alias = "files", value_name = "FILES", value_delimiter = ',')]
+    files: Vec<Choice>,
+    /// Write the blocks as they are
+    #[arg(long, conflicts_with_all = ["text", "recfm", "lrecl", "block_prefix", "packing", "charset"])]
+    raw: bool,
+    /// Write a line of UTF-8 for each record
+    #[arg(long)]
+    text: bool,
+    /// Drop blanks from the end of each line
+    #[arg(long, requires = "text")]
+    trim: bool,
+    /// The record format, whatever the label says: F, FB, V, VB, VS, VBS, U, D or S
+    #[arg(long, visible_alias = "record-format", value_name = "FORMAT")]
+    recfm: Option<RecordFormat>,
+    /// The length of fixed records, whatever the label says
+    #[arg(long, visible_alias = "record-length", value_name = "LENGTH")]
+    lrecl: Option<NonZeroUsize>,
+    /// Bytes to skip at the start of each block (ANSI's buffer offset)
+    #[arg(long, value_name = "BYTES")]
+    block_prefix: Option<usize>,
+}
+
+#[derive(Serialize)]
+struct Summary<'a> {
+    volume: Option<&'a Volume>,
+    damage: Option<&'a Damage>,
+}
+
+impl Arguments {
+    fn options(&self) -> ExtractOptions {
+        let mut options = ExtractOptions::default();
+        options.mode = match (self.raw, self.text) {
+            (true, _) => Mode::Raw,
+            (_, true) => Mode::Text,
+            _ => Mode::Records,
+        };
+        options.files = self.files.clone();
+        options.record_format = self.recfm;
+        options.record_length = self.lrecl.map(usize::from);
+        options.block_prefix = self.block_prefix;
+        options.packing = self.input.packing;
+        options.charset = self.input.charset;
+        options.trim = self.trim;
+        options
+    }
+}
+
+pub fn run(arguments: &Arguments, options: &Options) -> anyhow::Result<Outcome> {
+    if arguments.input.charset.is_some() && !arguments.text {
+        return Err(usage("--charset says how to read text", "add --text"));
+    }
+    let mut extractor = Extractor::new(arguments.input.survey()?, &arguments.directory, arguments.options());
+    let mut listing = options.json.then(|| JsonListing::new(io::stdout()));
+    let (mut written, mut damaged, mut printed, mut stopped) = (0, false, Ok(()), None);
+    for extracted in &mut extractor {
+        let Ok(extracted) = extracted.map_err(|error| stopped = Some(error)) else { break };
+        // Losing the listing is no reason to stop writing the files.
+        printed = printed.and_then(|()| match &mut listing {
+            Some(listing) => listing.file(&extracted),
+            None => say!("{}", describe(&extracted)),
+        });
+        input::problems(&extracted.file).for_each(|line| note!("{}: {line}", extracted.output));
+        damaged |= extracted.file.is_damaged();
+        written += 1;
+    }
+    let survey = extractor.survey();
+    if let Some(listing) = listing {
+        printed = printed
+            .and_then(|()| listing.finish(&Summary { volume: survey.volume(), damage: survey.damage() }));
+    }
+    if let Some(damage) = survey.damage() {
+        input::report_damage(damage, survey.reader());
+    }
+    if let Some(error) = stopped {
+        return Err(explain(error, arguments));
+    }
+    if let Some(choice) = extractor.unmatched().first() {
+        return Err(failure(
+            format!("the image has no file `{choice}`"),
+            "`tapebridge ls` shows the numbers and names",
+        ));
+    }
+    if written == 0 {
+        note!("the image holds no files");
+    }
+    printed?;
+    Ok(if damaged || survey.damage().is_some() { Outcome::Damaged } else { Outcome::Clean })
+}
+
+/// `0001-PAYROLL.txt: 2,673 bytes from 1 block (FB 80, cp037)`
+fn describe(extracted: &Extracted) -> String {
+    let Recipe { packing, record_format, record_length, charset, guessed, .. } = extracted.recipe;
+    let length = record_length.map(|length| format!(" {length}")).unwrap_or_default();
+    let parts = [
+        record_format.map(|format| format!("{format}{length}{}", if guessed { " guessed" } else { "" })),
+        (packing != Packing::Bytes).then(|| packing.to_string()),
+        charset.map(|charset| charset.to_string()),
+    ];
+    let how = parts.into_iter().flatten().collect::<Vec<_>>().join(", ");
+    format!(
+        "{}: {} from {}{}{}",
+        extracted.output,
+        counted(extracted.output_bytes, "byte"),
+        counted(extracted.file.tally.blocks, "block"),
+        if how.is_empty() { how } else { format!(" ({how})") },
+        if extracted.file.is_damaged() { ", damaged" } else { "" },
+    )
+}
+
+fn explain(error: ExtractError, arguments: &Arguments) -> anyhow::Error {
+    match error {
+        ExtractError::Write { path, source } if source.kind() == ErrorKind::AlreadyExists => failure(
+            format!("{} already exists", input::shown(&path)),
+            "extract into another directory; nothing was replaced",
+        ),
+        ExtractError::Write { path, source } => {
+            failure(format!("cannot write {}: {source}", input::shown(&path)), "")
+        }
+        other => anyhow::Error::new(other).context(input::cannot_read(&arguments.input.image)),
+    }
+}

@@ -1,0 +1,112 @@
+//! Opening an image, and saying what is odd about it.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::Context;
+use tapebridge_image::{Charset, Damage, Error, Format, Packing, Reader, Survey, TapeFile, printable};
+
+use crate::{
+    exit::failure,
+    output::{counted, grouped, note},
+};
+
+/// An image and how to read it.
+#[derive(clap::Args)]
+pub struct Input {
+    /// The image
+    pub image: PathBuf,
+    /// Read the image as simh, e11, tpc, aws, het or p7b [default: by its content]
+    #[arg(long, visible_alias = "from")]
+    format: Option<Format>,
+    /// Take labels for data, and number every tape file
+    #[arg(long)]
+    no_labels: bool,
+    /// The character set: ascii, cp037 or another EBCDIC code page, bcd, bcd-fortran, honeywell or
+    /// burroughs [default: by the labels and contents]
+    #[arg(long, visible_alias = "code-page")]
+    pub charset: Option<Charset>,
+    /// How the frames are packed: bytes, six-bit, converted (IBM's data converter), or 36-bit words
+    /// in binary, binary7, nine or core-dump mode
+    #[arg(long)]
+    pub packing: Option<Packing>,
+}
+
+impl Input {
+    pub fn open(&self) -> anyhow::Result<Reader> {
+        open(&self.image, self.format)
+    }
+
+    pub fn survey(&self) -> anyhow::Result<Survey> {
+        Ok(if self.no_labels { Survey::ignoring_labels(self.open()?) } else { Survey::new(self.open()?) })
+    }
+}
+
+pub fn open(path: &Path, format: Option<Format>) -> anyhow::Result<Reader> {
+    let reader = match format.map_or_else(|| Reader::open(path), |format| Reader::open_as(path, format)) {
+        Err(error @ Error::Unrecognised { looks_like }) => {
+            let hint = match looks_like {
+                Some(_) => "if it has an image inside, unpack it first",
+                None => "if you know its format, name it with --from",
+            };
+            return Err(failure(format!("{}: {error}", shown(path)), hint));
+        }
+        other => other.with_context(|| cannot_read(path))?,
+    };
+    for other in reader.also_fits() {
+        note!(
+            "warning: the format is ambiguous: read as {}, but {other} fits too; choose with --from",
+            reader.format()
+        );
+    }
+    Ok(reader)
+}
+
+pub fn shown(path: &Path) -> String {
+    printable(&path.to_string_lossy())
+}
+
+pub fn cannot_read(path: &Path) -> String {
+    format!("cannot read {}", shown(path))
+}
+
+/// What the reader passed over that was neither a block nor a tape mark.
+pub fn passed_over(reader: &Reader) -> Vec<String> {
+    let extras = reader.extras();
+    let kinds = [
+        (extras.private_items, "private or description item", ""),
+        (extras.gap_bytes, "byte", " of erase gap"),
+        (extras.bytes_after_end, "byte", " after the end-of-medium marker"),
+    ];
+    kinds
+        .into_iter()
+        .filter(|(count, ..)| *count > 0)
+        .map(|(count, noun, rest)| counted(count, noun) + rest)
+        .collect()
+}
+
+pub fn report_damage(damage: &Damage, reader: &Reader) {
+    let unread = reader.size().saturating_sub(damage.offset);
+    note!(
+        "warning: {damage}; the last {} of {} could not be read",
+        counted(unread, "byte"),
+        grouped(reader.size())
+    );
+}
+
+/// A line for each of a file's problems.
+pub fn problems(file: &TapeFile) -> impl Iterator<Item = String> {
+    const LISTED: usize = 8;
+    file.problems.iter().map(|problem| {
+        let mut line = format!("{}: {problem}", if problem.is_damage() { "damaged" } else { "warning" });
+        if let tapebridge_image::Problem::BadBlocks { count } = *problem {
+            let numbers: Vec<String> =
+                file.first_bad_blocks.iter().take(LISTED).map(u64::to_string).collect();
+            line += &format!(
+                " (block {}{})",
+                numbers.join(", "),
+                if count > LISTED as u64 { ", ..." } else { "" }
+            );
+        }
+        line
+    })
+}
