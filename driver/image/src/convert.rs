@@ -89,6 +89,9 @@ pub fn convert<W: Write>(
     options: ConvertOptions,
 ) -> Result<Converted, ConvertError> {
     let format = writer.format();
+    if options.salvage {
+        reader.distrust_unconfirmed();
+    }
     let mut copier = Copier { sink: Sink::new(writer), format, options, converted: Converted::default() };
     loop {
         match reader.read() {
@@ -100,8 +103,10 @@ pub fn convert<W: Write>(
             Ok(None) => break,
             Err(Error::Damaged(damage)) => {
                 copier.converted.damage.get_or_insert(damage);
-                if options.salvage && reader.skip_damage().map_err(ConvertError::Read)? {
-                    copier.converted.skipped_stretches += 1;
+                let skipped =
+                    if options.salvage { reader.skip_damage().map_err(ConvertError::Read)? } else { None };
+                copier.converted.skipped_stretches += u64::from(skipped.is_some());
+                if skipped.is_some_and(|bytes| bytes > 0) {
                     copier.block(&[], true)?;
                 }
             }

@@ -73,14 +73,28 @@ impl Parser {
     /// A parser to go on from `bytes`, if they open with the header of an item that the next header
     /// points back to.
     pub fn restarted(&self, bytes: &[u8]) -> Option<Self> {
-        let &[low, high, back_low, back_high, flags, more_flags] = bytes.first_chunk()?;
-        let length = usize::from(u16::from_le_bytes([low, high]));
-        let opens = if length == 0 { flags == MARK } else { flags & !(LAST | ZLIB | BZIP2) == FIRST };
-        let next = bytes.get(HEADER as usize + length..)?;
-        let agreed = next.is_empty() || next.get(2..4) == Some(&[low, high]);
+        let &[low, high, back_low, back_high, _, _] = bytes.first_chunk().filter(|_| opens_item(bytes))?;
+        let length = u16::from_le_bytes([low, high]);
         let previous = u16::from_le_bytes([back_low, back_high]);
-        (opens && agreed && more_flags & !BUS_TECH_ZLIB == 0).then_some(Self { previous, ..*self })
+        points_back(bytes.get(HEADER as usize + usize::from(length)..)?, length)
+            .then_some(Self { previous, ..*self })
     }
+}
+
+/// Whether `bytes` open with the header of a tape mark or a block, with no flag out of place.
+pub fn opens_item(bytes: &[u8]) -> bool {
+    match *bytes {
+        [0, 0, _, _, flags, more_flags, ..] if flags == MARK => more_flags == 0,
+        [_, _, _, _, flags, more_flags, ..] => {
+            flags & !(LAST | ZLIB | BZIP2) == FIRST && more_flags & !BUS_TECH_ZLIB == 0
+        }
+        _ => false,
+    }
+}
+
+/// Whether what follows a chunk of `length` bytes is the end of the file or a header that agrees.
+pub fn points_back(following: &[u8], length: u16) -> bool {
+    following.get(2..4).is_none_or(|back| back == length.to_le_bytes())
 }
 
 fn method(flags: u8, more_flags: u8) -> Result<Option<Method>, Cause> {

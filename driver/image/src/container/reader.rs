@@ -11,7 +11,7 @@ use std::{
 use serde::Serialize;
 
 use super::{
-    Found, Parser,
+    Found, Parser, aws,
     compression::Expander,
     recognise::{parser_for, recognise},
     resync,
@@ -47,6 +47,7 @@ pub struct Reader {
     scratch: Vec<u8>,
     expander: Expander,
     current: Found,
+    wary: bool,
     ended: bool,
 }
 
@@ -94,6 +95,7 @@ impl Reader {
             scratch,
             expander,
             current: Found::Mark,
+            wary: false,
             ended: false,
         })
     }
@@ -144,12 +146,25 @@ impl Reader {
         self.source.skimming = skimming;
     }
 
-    /// After damage, moves to where items start again and says whether they do.
-    pub(crate) fn skip_damage(&mut self) -> Result<bool, Error> {
-        if let Some(offset) = resync::find(&mut self.source, &mut self.parser, self.offset)? {
-            (self.offset, self.ended) = (offset, false);
-        }
-        Ok(!self.ended)
+    /// Flags a stored AWS block as bad if the header after it disagrees: bytes lost or gained inside
+    /// the block show no other way.
+    pub(crate) fn distrust_unconfirmed(&mut self) {
+        self.wary = true;
+    }
+
+    /// After damage, moves to where items start again, if they do, and returns the bytes skipped.
+    pub(crate) fn skip_damage(&mut self) -> Result<Option<u64>, Error> {
+        // If an unconfirmed block is short, the next header is inside what was taken for its data.
+        let from = match self.current {
+            Found::InPlace { offset, bad: true, .. } if matches!(self.parser, Parser::Aws(_)) => offset,
+            _ => self.offset + 1,
+        };
+        let found = resync::find(&mut self.source, &mut self.parser, from)?;
+        Ok(found.map(|offset| {
+            let skipped = offset.saturating_sub(self.offset);
+            (self.offset, self.current, self.ended) = (offset, Found::Mark, false);
+            skipped
+        }))
     }
 
     /// The first `length` bytes of the current block, which must have that many.
@@ -172,9 +187,13 @@ impl Reader {
         }
         let mut end = self.offset;
         let chunk_before = self.previous_chunk();
-        let Some(found) = self.parser.next(&mut self.source, &mut end, &mut self.scratch)? else {
+        let Some(mut found) = self.parser.next(&mut self.source, &mut end, &mut self.scratch)? else {
             return Ok(None);
         };
+        if let (true, Parser::Aws(parser), Found::InPlace { bad, .. }) = (self.wary, &self.parser, &mut found)
+        {
+            *bad = !aws::points_back(self.source.bytes(end, 4)?, parser.previous);
+        }
         let outline = match found {
             Found::Mark => Outline::Mark,
             Found::InPlace { length, bad, .. } => Outline::Block { length, bad },

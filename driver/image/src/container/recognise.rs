@@ -7,7 +7,7 @@
 use std::{cmp::Reverse, collections::HashSet, io};
 
 use super::{Found, Parser, Source, aws, simh};
-use crate::{Cause, Error, Format, MAX_BLOCK, text::parity};
+use crate::{Cause, Error, Format, text::parity};
 
 /// How many blocks settle a format that repeats its lengths.
 const CHECKED_BLOCKS: u64 = 16;
@@ -17,6 +17,8 @@ const PATTERN_BLOCKS: u64 = 256;
 const LONGEST_MARK_RUN: u64 = 64;
 /// Where a walk through nothing but tape marks gives up.
 const MARK_RUN_LIMIT: u64 = 1 << 20;
+/// A file that ends inside its first item is believed only if that item is no longer than this.
+const LONGEST_USUAL_ITEM: u64 = 128 << 10;
 /// Drives take anything shorter for noise.
 const SHORTEST_REAL_BLOCK: usize = 12;
 
@@ -142,7 +144,7 @@ fn walk(
 fn checked_fit(walk: &Walk, checked: u64) -> Fit {
     match (checked, walk.damage) {
         (0, None) => Fit::Likely,
-        (0, Some(Cause::Truncated { needed, .. })) if needed <= MAX_BLOCK as u64 => Fit::Possible,
+        (0, Some(Cause::Truncated { needed, .. })) if needed <= LONGEST_USUAL_ITEM => Fit::Possible,
         (0, Some(_)) => Fit::No,
         (1, Some(_)) => Fit::Strong,
         _ => Fit::Proven,
@@ -153,10 +155,15 @@ fn try_simh(source: &mut Source, alignments: &[u64]) -> io::Result<Candidate> {
     let mut attempt = |big_endian: bool| -> io::Result<Candidate> {
         let mut parser = Parser::Simh(simh::Parser::new(alignments, big_endian));
         let walk = walk(source, &mut parser, |walk, _, _| walk.blocks == CHECKED_BLOCKS)?;
+        let mut fit = checked_fit(&walk, walk.blocks);
         if let Parser::Simh(parser) = &mut parser {
+            // Lower-case text reads as a run of private markers.
+            if walk.blocks == 0 && parser.extras.private_items > 0 {
+                fit = if walk.reached_end { Fit::Possible } else { Fit::No };
+            }
             parser.rewind();
         }
-        Ok(Candidate { parser, fit: checked_fit(&walk, walk.blocks), items: walk.blocks })
+        Ok(Candidate { parser, fit, items: walk.blocks })
     };
     let (little, big) = (attempt(false)?, attempt(true)?);
     Ok(if big.items > little.items { big } else { little })
@@ -166,7 +173,14 @@ fn try_aws(source: &mut Source, format: Format) -> io::Result<Candidate> {
     let mut parser = parser_for(source, format)?;
     let walk = walk(source, &mut parser, |walk, _, _| walk.blocks == CHECKED_BLOCKS)?;
     let items = walk.blocks + walk.marks;
-    Ok(Candidate { parser: parser_for(source, parser.format())?, fit: checked_fit(&walk, items), items })
+    // The parser overlooks stray flag bits, which would let too much pass for a first header.
+    let fit = match checked_fit(&walk, items) {
+        _ if !aws::opens_item(source.bytes(0, 6)?) => Fit::No,
+        // The first header has only a zero to repeat.
+        Fit::Strong => Fit::Likely,
+        fit => fit,
+    };
+    Ok(Candidate { parser: parser_for(source, parser.format())?, fit, items })
 }
 
 /// A TPC image ends exactly on an item, and a reel uses the same few lengths over and over.

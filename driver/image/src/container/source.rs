@@ -13,7 +13,7 @@ const READ_AHEAD: usize = 128 << 10;
 /// Enough for a trailer and the headers that follow it.
 const GLANCE: usize = 128;
 /// From this length up, stepping over a block is cheaper than copying it.
-const WORTH_SKIPPING: usize = 3 << 10;
+const WORTH_SKIPPING: usize = 8 << 10;
 
 pub trait Stream: Read + Seek + Send {}
 impl<T: Read + Seek + Send> Stream for T {}

@@ -28,10 +28,14 @@ impl<W: Write> Writer<W> {
 
     /// Carries on an image after the last item that `reader` gave. `out` must continue the file
     /// from [`Reader::offset`].
-    pub fn resume(out: W, reader: &Reader) -> Result<Self, Error> {
+    pub fn resume(mut out: W, reader: &Reader) -> Result<Self, Error> {
         if reader.extras().big_endian || reader.extras().padded_to_four {
             let reason = "the image is a non-standard variant of SIMH, which is read but not written";
             return Err(io::Error::new(io::ErrorKind::Unsupported, reason).into());
+        }
+        if reader.format() == Format::Tpc && reader.offset() % 2 == 1 {
+            // The file ended just before the last block's pad byte.
+            out.write_all(&[0])?;
         }
         Ok(Self { previous_chunk: reader.previous_chunk(), ..Self::new(out, reader.format()) })
     }

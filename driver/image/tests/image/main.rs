@@ -1,0 +1,10 @@
+//! Tests of the image crate through its public interface.
+
+mod containers;
+mod conversion;
+mod extraction;
+mod files;
+mod mutation;
+mod recognition;
+mod reels;
+mod survey;
