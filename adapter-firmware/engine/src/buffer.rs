@@ -8,6 +8,8 @@ use tapebridge_protocol::{
     frame::{Encoder, OVERHEAD},
 };
 
+use crate::MEMORY;
+
 /// The smaller part: enough for sense data, a mode byte or a queue's worth of endings.
 pub const SMALL: usize = 4096;
 
@@ -51,16 +53,20 @@ impl Ring {
 }
 
 pub struct Buffer<'a> {
-    memory: &'a mut [u8],
+    memory: &'a mut [u8; MEMORY],
     writes: Ring,
     replies: Ring,
     encoder: Encoder,
 }
 
 impl<'a> Buffer<'a> {
-    pub fn new(memory: &'a mut [u8]) -> Self {
+    pub fn new(memory: &'a mut [u8; MEMORY]) -> Self {
         let replies = Ring::new(SMALL, memory.len() - SMALL);
         Self { memory, writes: Ring::new(0, SMALL), replies, encoder: Encoder::new(0) }
+    }
+
+    pub fn into_memory(self) -> &'a mut [u8; MEMORY] {
+        self.memory
     }
 
     /// The size of the larger part.

@@ -159,6 +159,11 @@ impl<'a, P: Port> Engine<'a, P> {
         &mut self.bus.port
     }
 
+    /// Gives back what [`new`](Self::new) took.
+    pub fn into_parts(self) -> (P, &'a mut [u8; MEMORY]) {
+        (self.bus.port, self.buffer.into_memory())
+    }
+
     /// Acts on the decoder's frame. Returns false if there is none, or it has to wait for room.
     fn take_frame(&mut self) -> bool {
         match self.act() {

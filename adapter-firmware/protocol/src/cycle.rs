@@ -24,6 +24,7 @@ wire_enum! {
         /// Pertec: FLOL.
         Load = 6,
         /// Pertec: FGO to a drive in a wrap test, whose FDBY is only an echo and is ignored.
+        /// `lines` may hold FREW, FOFL and FLOL.
         Probe = 7,
     }
 }
@@ -191,7 +192,10 @@ impl Cycle {
     fn fits_cable(&self) -> bool {
         match self.cable {
             Cable::Pertec => {
-                self.lines & !(PertecOut::COMMAND | PertecOut::ADDRESS).bits() == 0
+                let mut allowed = PertecOut::COMMAND | PertecOut::ADDRESS;
+                allowed
+                    .set(PertecOut::FREW | PertecOut::FOFL | PertecOut::FLOL, self.action == Action::Probe);
+                self.lines & !allowed.bits() == 0
                     && self.sense_lines & !(PertecOut::COMMAND - PertecOut::FWRT).bits() == 0
             }
             Cable::Stc => {

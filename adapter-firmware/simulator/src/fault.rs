@@ -1,0 +1,192 @@
+//! Damage to the reel, and mishaps on the way to a block.
+
+use std::{collections::HashMap, str::FromStr};
+
+use crate::{
+    Error,
+    reel::Density,
+    signal::{PARITY, Signal},
+};
+
+/// What goes wrong at a block. The check that follows a write counts as a forward read.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum FaultKind {
+    /// Always fails, with the same frames wrong.
+    Bad,
+    /// Always fails, with different frames wrong each time.
+    Flaky,
+    /// Fails this many reads, then none.
+    Transient(u32),
+    /// Fails forward, and reads clean in reverse.
+    Forward,
+    /// Loses a track, 0 to 7, or 8 for parity: corrected in PE and GCR, an error in NRZI.
+    DeadTrack(u8),
+    /// Is not seen the first time the tape backs over it.
+    Slip,
+    /// Is never reached: the drive drops ready.
+    Offline,
+    /// Is never reached: the adapter disappears.
+    Unplug,
+}
+
+/// A fault at a block, counting data blocks from 0 at load point.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Fault {
+    kind: FaultKind,
+    block: u64,
+}
+
+impl Fault {
+    /// The fault written `KIND@BLOCK[:ARG]`.
+    pub fn new(kind: FaultKind, block: u64) -> Self {
+        Self { kind, block }
+    }
+}
+
+impl FromStr for Fault {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self, Error> {
+        parse(&text.trim().to_ascii_lowercase()).ok_or(Error::Syntax(
+            "KIND@BLOCK, where KIND is bad, flaky, forward, slip, offline or unplug; transient@BLOCK:N; \
+             or dead-track@BLOCK:T, where T is 0 to 7 or P",
+        ))
+    }
+}
+
+fn parse(text: &str) -> Option<Fault> {
+    fn split(text: &str) -> (&str, Option<&str>) {
+        text.split_once(':').map_or((text, None), |(name, argument)| (name, Some(argument)))
+    }
+    let (kind, block) = text.split_once('@')?;
+    // The argument may follow either half: transient@5:2 and transient:2@5 are the same.
+    let ((kind, early), (block, late)) = (split(kind), split(block));
+    if early.is_some() && late.is_some() {
+        return None;
+    }
+    let kind = match (kind, early.or(late)) {
+        ("bad", None) => FaultKind::Bad,
+        ("flaky", None) => FaultKind::Flaky,
+        ("transient", reads) => FaultKind::Transient(reads.unwrap_or("1").parse().ok()?),
+        ("forward", None) => FaultKind::Forward,
+        ("dead-track", Some("p")) => FaultKind::DeadTrack(8),
+        ("dead-track", Some(track)) => FaultKind::DeadTrack(track.parse().ok().filter(|&track| track < 8)?),
+        ("slip", None) => FaultKind::Slip,
+        ("offline", None) => FaultKind::Offline,
+        ("unplug", None) => FaultKind::Unplug,
+        _ => return None,
+    };
+    Some(Fault::new(kind, block.parse().ok()?))
+}
+
+/// What the formatter makes of a block.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Verdict {
+    pub hard: bool,
+    pub corrected: bool,
+    /// Bit N for track N, and bit 8 for parity.
+    pub dead_tracks: u16,
+}
+
+pub(crate) struct Faults {
+    at: HashMap<u64, Vec<FaultKind>>,
+    seed: u64,
+    reads: u64,
+}
+
+/// The longest dropout, in frames.
+const BURST: usize = 12;
+
+impl Faults {
+    pub fn new(faults: &[Fault], seed: u64) -> Self {
+        let mut at = HashMap::<_, Vec<_>>::new();
+        for fault in faults {
+            at.entry(fault.block).or_default().push(fault.kind);
+        }
+        Self { at, seed, reads: 0 }
+    }
+
+    /// Whether the block has this fault, which happens only once.
+    pub fn take(&mut self, block: u64, kind: FaultKind) -> bool {
+        let Some(kinds) = self.at.get_mut(&block) else { return false };
+        kinds.iter().position(|&other| other == kind).map(|index| kinds.remove(index)).is_some()
+    }
+
+    /// Damages one reading of a block.
+    pub fn read(&mut self, block: u64, density: Density, signal: &mut Signal) -> Verdict {
+        let mut verdict = Verdict::default();
+        let mut lost_tracks = 0;
+        for kind in self.at.get_mut(&block).into_iter().flatten() {
+            self.reads += 1;
+            let variant = match kind {
+                FaultKind::Bad => 0,
+                FaultKind::Forward if !signal.reversed => 0,
+                FaultKind::Flaky => self.reads,
+                FaultKind::Transient(left @ 1..) => {
+                    *left -= 1;
+                    self.reads
+                }
+                FaultKind::DeadTrack(track) => {
+                    lost_tracks |= 1 << (*track).min(8);
+                    continue;
+                }
+                _ => continue,
+            };
+            let seed = self.seed ^ block.wrapping_mul(0x9e37_79b9_7f4a_7c15) ^ variant << 40;
+            verdict.dead_tracks |= drop_out(signal, &mut fastrand::Rng::with_seed(seed));
+            verdict.hard = true;
+        }
+        verdict.dead_tracks |= lost_tracks;
+        // PE rebuilds one track from parity, and GCR two (StorageTek 2920 section 4.3.16).
+        let correctable = match density {
+            Density::Nrzi => 0,
+            Density::Gcr => 2,
+            _ => 1,
+        };
+        if lost_tracks.count_ones() > correctable {
+            verdict.hard |= erase_tracks(signal, lost_tracks);
+        } else {
+            verdict.corrected = lost_tracks != 0 && !verdict.hard;
+        }
+        if density == Density::Nrzi {
+            verdict.dead_tracks = 0;
+        }
+        verdict
+    }
+}
+
+/// Track 0 is the most significant bit.
+fn frame_bits(tracks: u16) -> u16 {
+    u16::from((tracks as u8).reverse_bits()) | tracks & PARITY
+}
+
+/// A speck lifts three adjacent tracks off the head for a few frames. Returns the tracks.
+fn drop_out(signal: &mut Signal, random: &mut fastrand::Rng) -> u16 {
+    let tracks: u16 = 0b111 << random.u8(0..=6);
+    let length = random.usize(3..=BURST).min(signal.len());
+    let first = random.usize(0..=signal.len() - length);
+    let bits = frame_bits(tracks);
+    for index in first..first + length {
+        // The first frame loses all three, so that the damage is never on one track alone.
+        let wrong = if index == first { bits } else { random.u16(..) & bits };
+        signal.set_frame(index, signal.frame(index) ^ wrong);
+    }
+    tracks
+}
+
+/// Returns whether the tracks held anything.
+fn erase_tracks(signal: &mut Signal, tracks: u16) -> bool {
+    let bits = frame_bits(tracks);
+    let mut lost = 0;
+    for index in 0..signal.len() {
+        let frame = signal.frame(index);
+        lost |= frame & bits;
+        signal.set_frame(index, frame & !bits);
+    }
+    for check in signal.checks.iter_mut().flatten() {
+        lost |= *check & bits;
+        *check &= !bits;
+    }
+    lost != 0
+}
