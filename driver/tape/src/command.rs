@@ -1,0 +1,116 @@
+//! Everything a drive can be told to do, by one name on both cables.
+
+use strum::{Display, EnumIter, EnumString};
+
+/// A drive command. A [`Profile`](crate::Profile) says which ones a drive has, and their lines.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Display, EnumIter, EnumString)]
+#[strum(serialize_all = "kebab-case", ascii_case_insensitive)]
+#[non_exhaustive]
+#[allow(missing_docs)] // The manual's table of drives describes each.
+pub enum Command {
+    ReadForward,
+    ReadReverse,
+    ReadReverseEdit,
+    SpaceForward,
+    SpaceReverse,
+    SearchForward,
+    SearchReverse,
+    SearchForwardWithData,
+    SearchReverseWithData,
+    Write,
+    WriteEdit,
+    WriteMark,
+    EraseGap,
+    EraseVariable,
+    EraseSecure,
+    Rewind,
+    Unload,
+    Load,
+    #[strum(serialize = "select-800")]
+    Select800,
+    #[strum(serialize = "select-1600")]
+    Select1600,
+    #[strum(serialize = "select-3200")]
+    Select3200,
+    #[strum(serialize = "select-6250")]
+    Select6250,
+    SetMode,
+    NoOperation,
+    Clear,
+    ReadSense,
+    ReadExtendedSense,
+    ReadControllerSense,
+    UpdateSense,
+    ResetSense,
+    ResetCounters,
+    LoopWriteToRead,
+    LoopWriteToReadExternal,
+    DataLoopback,
+    WriteNoMotion,
+    ReadNoMotion,
+    StatusSequencer,
+    CommandWrap,
+    LoadedDiagnostics,
+    AllDiagnostics,
+    DiagnosticMode,
+    ForceReject,
+    CycleServos,
+    ReadMarginTest,
+    SupplyMarginTest,
+    ResetMarginTests,
+}
+
+/// The most that a command can do to a mounted reel.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum Effect {
+    /// Nothing.
+    None,
+    /// It moves the tape.
+    Moves,
+    /// It takes the drive offline.
+    Unloads,
+    /// It writes or erases.
+    Writes,
+}
+
+impl Command {
+    /// Every command.
+    pub fn all() -> impl Iterator<Item = Self> {
+        <Self as strum::IntoEnumIterator>::iter()
+    }
+
+    /// The most it can do to a mounted reel.
+    pub fn effect(self) -> Effect {
+        use Command::*;
+        match self {
+            Write | WriteEdit | WriteMark | EraseGap | EraseVariable | EraseSecure => Effect::Writes,
+            // The manuals do not rule out writing by these.
+            LoadedDiagnostics | AllDiagnostics | DiagnosticMode | SupplyMarginTest | ResetMarginTests => {
+                Effect::Writes
+            }
+            Unload => Effect::Unloads,
+            Rewind | Load | CycleServos => Effect::Moves,
+            _ if self.passes_blocks() => Effect::Moves,
+            _ => Effect::None,
+        }
+    }
+
+    /// Whether it reads, spaces or searches.
+    pub(crate) fn passes_blocks(self) -> bool {
+        self <= Self::SearchReverseWithData
+    }
+
+    pub(crate) fn records(self) -> bool {
+        (Self::Write..=Self::EraseSecure).contains(&self)
+    }
+
+    pub(crate) fn is_reverse(self) -> bool {
+        use Command::*;
+        matches!(self, ReadReverse | ReadReverseEdit | SpaceReverse | SearchReverse | SearchReverseWithData)
+    }
+
+    pub(crate) fn is_search(self) -> bool {
+        (Self::SearchForward..=Self::SearchReverseWithData).contains(&self)
+    }
+}

@@ -1,0 +1,378 @@
+//! One drive on an adapter: turns its profile's commands into cycles, and their endings into errors.
+
+use std::{
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering},
+    },
+    time::Duration,
+};
+
+use tapebridge_protocol::{
+    Action, Cable, Cycle, Ending, Fate, Identity, MAX_BLOCK, Pace, PertecOut, Request, StcOut, Transfer,
+};
+
+use crate::{
+    Adapter, Command, Density, Effect, Error, Findings, Profile, Result, Status,
+    profile::{Code, Family},
+    session::{Client, Completed},
+    status::{Roles, roles},
+    units,
+};
+
+/// A block this long is never lost to a slow host.
+const ROOM: u32 = 128 * 1024;
+/// More than any sense command sends.
+const SENSE_LIMIT: u32 = 1024;
+/// For the tape to stop, turn round and start, or for the 2925 to empty its cache with retries.
+const START_MS: u32 = 30_000;
+/// For a command that goes the length of a 3,600 ft reel at 12.5 ips.
+const WHOLE_REEL_MS: u32 = 3_600_000;
+/// The longest gap that ANSI allows.
+const LONGEST_GAP_FEET: f64 = 25.0;
+/// What is assumed of a drive whose profile gives no speed.
+const UNKNOWN_IPS: (u32, u32) = (25, 125);
+
+/// The lines that qualify motion commands.
+#[derive(Clone, Copy)]
+pub struct Modifiers {
+    pub high_speed: bool,
+    pub long_gap: bool,
+    pub threshold: bool,
+    pub density: Option<Density>,
+}
+
+pub struct Drive {
+    adapter: Adapter,
+    client: Client,
+    pub identity: Identity,
+    pub profile: Profile,
+    pub cable: Cable,
+    pub unit: u8,
+    pub roles: Roles,
+    pub modifiers: Modifiers,
+    pub armed: bool,
+    pub interrupt: Arc<AtomicBool>,
+    /// The status at the last ending taken.
+    pub status: Status,
+    /// Cycles submitted whose last ending has not been taken.
+    pub outstanding: usize,
+    last_lines: Option<u32>,
+}
+
+impl Drive {
+    pub fn new(adapter: &Adapter, profile: &Profile, cable: Cable, unit: u8) -> Result<Self> {
+        if unit >= units(cable) {
+            return Err(Error::NoSuchUnit { unit, units: units(cable) });
+        } else if !profile.cables().contains(&cable) {
+            return Err(Error::Unsupported { drive: profile.name().to_owned(), what: "commands".into() });
+        }
+        let client = adapter.session.lock().join();
+        Ok(Self {
+            adapter: adapter.clone(),
+            client,
+            identity: adapter.identity(),
+            profile: profile.clone(),
+            cable,
+            unit,
+            roles: roles(cable),
+            modifiers: Modifiers { high_speed: true, long_gap: false, threshold: false, density: None },
+            armed: false,
+            interrupt: Arc::default(),
+            status: Status::default(),
+            outstanding: 0,
+            last_lines: None,
+        })
+    }
+
+    pub fn has(&self, command: Command) -> bool {
+        self.profile.has(self.cable, command)
+    }
+
+    pub fn unsupported(&self, what: impl ToString) -> Error {
+        Error::Unsupported { drive: self.profile.name().to_owned(), what: what.to_string() }
+    }
+
+    pub fn code(&self, command: Command) -> Result<Code> {
+        self.profile.code(self.cable, command).ok_or_else(|| self.unsupported(format!("{command} command")))
+    }
+
+    /// The slowest and fastest that the tape may be moving, in inches per second.
+    pub fn speed_range(&self) -> (u32, u32) {
+        let by_line = self.cable == Cable::Pertec && self.profile.high_speed_line;
+        match self.profile.speeds[..] {
+            // The F880 runs 3200 bpi at a speed between its two.
+            [low, high] if by_line && self.modifiers.density != Some(Density::DoublePe) => {
+                if self.modifiers.high_speed { (high, high) } else { (low, low) }
+            }
+            [low, high] => (low, high),
+            [only] => (only, only),
+            _ => UNKNOWN_IPS,
+        }
+    }
+
+    /// How long this much tape takes at the least.
+    pub fn soonest_ms(&self, feet: f64) -> u32 {
+        (feet * 12_000.0 / f64::from(self.speed_range().1)) as u32
+    }
+
+    /// Whether a read on blank tape ends by itself.
+    pub fn stops_on_blank_tape(&self) -> bool {
+        self.cable == Cable::Stc || self.profile.stops_on_blank_tape
+    }
+
+    /// A cycle for this unit with these command lines, and nothing else.
+    pub fn bare(&self, action: Action, lines: u32) -> Cycle {
+        let address = match self.cable {
+            Cable::Pertec => PertecOut::unit(self.unit).bits(),
+            Cable::Stc => StcOut::unit(self.unit).bits(),
+        };
+        Cycle::new(self.cable, action, address | lines)
+    }
+
+    /// The cycle for a command, without its prefix. `length` is that of its write data.
+    pub fn cycle(&self, command: Command, length: usize) -> Result<Cycle> {
+        use Command::*;
+        let code = self.code(command)?;
+        let moves = command.passes_blocks() || command.records();
+        let mut cycle =
+            self.bare(code.action, code.lines | if moves { self.modifier_lines(command) } else { 0 });
+        (cycle.transfer, cycle.length, cycle.room) = match command {
+            DataLoopback => (Transfer::Loopback, 1, 0),
+            _ if length > 0 => (Transfer::Write, length as u32, 0),
+            ReadForward | ReadReverse | ReadReverseEdit | SearchForwardWithData | SearchReverseWithData => {
+                (Transfer::Read, MAX_BLOCK, ROOM)
+            }
+            SpaceForward | SpaceReverse => (Transfer::Space, 0, 0),
+            ReadSense if self.cable == Cable::Stc => (Transfer::None, 0, 0),
+            ReadSense | ReadExtendedSense | ReadControllerSense | ReadNoMotion => {
+                (Transfer::Read, SENSE_LIMIT, SENSE_LIMIT)
+            }
+            _ => (Transfer::None, 0, 0),
+        };
+        cycle.pace = if self.profile.pace == Pace::Grace && self.last_lines != Some(cycle.lines) {
+            // A start/stop formatter takes a command on the fly only if it is of the same kind.
+            Pace::Formatter
+        } else {
+            self.profile.pace
+        };
+        cycle.start_ms = START_MS;
+        cycle.silence_ms = self.silence_ms(command);
+        cycle.past_end_ms = cycle.silence_ms;
+        if moves {
+            cycle.require = self.roles.online | self.roles.ready;
+            cycle.expect = cycle.require | self.roles.busy;
+        }
+        let can_sense = self.cable == Cable::Pertec && self.profile.family == Family::Stk2920;
+        if let Some(sense) = self
+            .profile
+            .code(self.cable, ReadSense)
+            .filter(|sense| can_sense && !sense.looks_like_write(self.cable))
+        {
+            cycle.sense_on = self.roles.trouble;
+            cycle.sense_lines = sense.lines;
+        }
+        Ok(cycle)
+    }
+
+    fn modifier_lines(&self, command: Command) -> u32 {
+        let Modifiers { high_speed, long_gap, threshold, density } = self.modifiers;
+        if self.cable == Cable::Stc {
+            return match density.unwrap_or(self.profile.densities()[0]) {
+                Density::Gcr => StcOut::DS0.bits(),
+                Density::Nrzi => StcOut::DS1.bits(),
+                _ => 0,
+            };
+        }
+        let mut lines = PertecOut::empty();
+        lines.set(PertecOut::FHISP, high_speed && self.profile.high_speed_line);
+        lines.set(PertecOut::FLGAP, long_gap && self.profile.long_gap_line && command.records());
+        lines.set(PertecOut::FTHR, threshold && self.profile.threshold_line && command.passes_blocks());
+        lines.bits()
+    }
+
+    fn silence_ms(&self, command: Command) -> u32 {
+        let gap_ms = (LONGEST_GAP_FEET * 12_000.0) as u32 / self.speed_range().0;
+        match command {
+            // The only thing that stops this drive on blank tape is the host.
+            Command::ReadForward if !self.stops_on_blank_tape() => gap_ms + gap_ms / 20,
+            Command::EraseSecure | Command::LoadedDiagnostics | Command::AllDiagnostics => WHOLE_REEL_MS,
+            Command::ReadForward => gap_ms + START_MS,
+            _ if command.passes_blocks() => WHOLE_REEL_MS,
+            _ => START_MS,
+        }
+    }
+
+    pub fn submit(&mut self, cycle: Cycle, data: &[u8]) -> Result<()> {
+        self.adapter.session.lock().submit(self.client, cycle, data, self.armed)?;
+        self.outstanding += 1;
+        if cycle.action != Action::Sample {
+            self.last_lines = Some(cycle.lines);
+        }
+        Ok(())
+    }
+
+    /// Submits a cycle with many repetitions, of which only the first can be a change of command.
+    pub fn submit_repeated(&mut self, mut cycle: Cycle) -> Result<()> {
+        if cycle.repeat > 1 && cycle.pace != self.profile.pace {
+            let mut first = cycle;
+            first.repeat = 1;
+            self.submit(first, &[])?;
+            (cycle.repeat, cycle.pace, cycle.chained) = (cycle.repeat - 1, self.profile.pace, true);
+        }
+        self.submit(cycle, &[])
+    }
+
+    /// The next ending. If interrupted while waiting, sends `on_interrupt` and goes on waiting.
+    pub fn take(&mut self, mut on_interrupt: Option<Request<'static>>) -> Result<Completed> {
+        let interrupt = &self.interrupt;
+        let mut interject = || on_interrupt.take_if(|_| interrupt.load(Ordering::Relaxed));
+        let completed = self
+            .adapter
+            .session
+            .lock()
+            .next(self.client, &mut interject)
+            .inspect_err(|_| self.outstanding = 0)?;
+        let ending = &completed.ending;
+        self.outstanding -= usize::from(ending.last);
+        if !matches!(ending.fate, Fate::Skipped | Fate::HostSilent) {
+            self.status = Status::decode(ending.lines, self.cable, &self.profile);
+        }
+        Ok(completed)
+    }
+
+    /// Takes the endings of the cycles that a halt has skipped.
+    pub fn drain(&mut self) -> Result<()> {
+        while self.outstanding > 0 {
+            self.take(None)?;
+        }
+        Ok(())
+    }
+
+    pub fn stop(&mut self) -> Result<()> {
+        self.adapter.session.lock().cancel(self.client, Request::Stop)
+    }
+
+    pub fn disarm(&mut self) -> Result<()> {
+        self.armed = false;
+        self.adapter.session.lock().disarm(self.client)
+    }
+
+    /// Runs one cycle, with nothing else outstanding.
+    pub fn exchange(&mut self, cycle: Cycle, data: &[u8]) -> Result<Completed> {
+        self.submit(cycle, data)?;
+        self.take(None)
+    }
+
+    pub fn sample(&mut self) -> Result<Ending> {
+        Ok(self.exchange(self.bare(Action::Sample, 0), &[])?.ending)
+    }
+
+    pub fn reset(&mut self) -> Result<Ending> {
+        Ok(self.exchange(self.bare(Action::Reset, 0), &[])?.ending)
+    }
+
+    /// Runs a command and its prefix, and returns how it ended, however badly.
+    pub fn attempt(
+        &mut self,
+        command: Command,
+        data: &[u8],
+        adjust: impl FnOnce(&mut Cycle),
+    ) -> Result<Completed> {
+        let mut cycle = self.cycle(command, data.len())?;
+        adjust(&mut cycle);
+        if let Some(lines) = self.code(command)?.prefix {
+            let mut prefix = self.bare(Action::Command, lines);
+            (prefix.start_ms, prefix.silence_ms, prefix.past_end_ms) = (START_MS, START_MS, START_MS);
+            prefix.reset_if_abandoned = true;
+            prefix.halt_on = self.roles.gave_up;
+            let first = self.exchange(prefix, &[])?;
+            if first.ending.halted {
+                return Ok(first);
+            }
+            // Without its prefix the command would mean something else.
+            cycle.chained = true;
+        }
+        self.submit(cycle, data)?;
+        let runs_long = command.is_search() || command == Command::EraseSecure;
+        let completed = self.take(runs_long.then_some(Request::Abort))?;
+        if cycle.chained && !matches!(completed.ending.fate, Fate::Done | Fate::TooLong) {
+            self.reset()?;
+        }
+        Ok(completed)
+    }
+
+    /// Runs a command, and fails unless the drive carried it out cleanly.
+    pub fn run(&mut self, command: Command, data: &[u8]) -> Result<Completed> {
+        let completed = self.attempt(command, data, |_| {})?;
+        self.verify(command, &completed.ending)?;
+        Ok(completed)
+    }
+
+    pub fn findings(&self, ending: &Ending) -> Findings {
+        Findings::decode(ending, self.cable, self.profile.family)
+    }
+
+    /// Fails unless the drive carried the command out cleanly.
+    pub fn verify(&self, command: Command, ending: &Ending) -> Result<()> {
+        self.check_fate(command, ending)?;
+        let findings = self.findings(ending);
+        match findings.reject {
+            Some(reject) => Err(Error::Rejected { command, reject }),
+            None if findings.is_failure() => Err(Error::Failed { command, findings }),
+            None => Ok(()),
+        }
+    }
+
+    /// Fails unless the cycle ran to its end with the drive still there.
+    pub fn check_fate(&self, command: Command, ending: &Ending) -> Result<()> {
+        let moved = command.passes_blocks() || command.records();
+        match ending.fate {
+            Fate::NotReady => Err(self.why_not_ready()),
+            Fate::Unarmed => Err(Error::Unarmed),
+            Fate::StillBusy if !self.status.terminator_power => Err(Error::NoTerminatorPower),
+            Fate::StillBusy => Err(Error::StillBusy),
+            Fate::Aborted | Fate::Skipped | Fate::HostSilent => Err(Error::Interrupted),
+            _ if moved && !(self.status.online && self.status.ready) => Err(Error::DroppedReady),
+            Fate::Done if moved && ending.pulses & self.roles.busy == 0 => Err(Error::NoAnswer(command)),
+            Fate::Done => Ok(()),
+            Fate::NoAnswer if !self.status.online && command.effect() < Effect::Unloads => {
+                Err(self.why_not_ready())
+            }
+            Fate::NoAnswer => Err(Error::NoAnswer(command)),
+            Fate::TooLong if moved => Err(Error::EndlessBlock),
+            Fate::PastEnd if moved => Err(Error::EndOfTape),
+            _ => Err(Error::Stalled(command)),
+        }
+    }
+
+    pub fn why_not_ready(&self) -> Error {
+        match self.status {
+            Status { terminator_power: false, .. } => Error::NoTerminatorPower,
+            Status { online: false, .. } => Error::Offline(self.unit),
+            _ => Error::NotReady,
+        }
+    }
+
+    pub fn check_interrupt(&self) -> Result<()> {
+        if self.interrupt.load(Ordering::Relaxed) { Err(Error::Interrupted) } else { Ok(()) }
+    }
+
+    pub fn now(&self) -> Duration {
+        self.adapter.session.lock().now()
+    }
+
+    /// Waits a moment before the next look at a slow process. If another drive is using the cable
+    /// the moment is longer, because each look makes that drive stop.
+    pub fn pause(&mut self) -> Result<()> {
+        for slice in 1..=200 {
+            self.check_interrupt()?;
+            let mut session = self.adapter.session.lock();
+            if slice > 10 && session.is_owner(self.client) {
+                break;
+            }
+            session.pause(Duration::from_millis(10))?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,84 @@
+//! What can go wrong, as facts. What to try next is for the caller to say.
+
+use tapebridge_protocol::{LinkError, Malformed};
+
+use crate::{Command, Findings, Reject};
+
+/// The result of anything that involves an adapter.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// A failure of the adapter, the drive, or a request made of them. Damage to a block is not one.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs)] // The messages say it.
+pub enum Error {
+    #[error("no adapter is plugged in")]
+    NoAdapter,
+    #[error("no adapter has the serial number {0:?}")]
+    NoSuchAdapter(String),
+    #[error("several adapters are plugged in: {}", .0.join(", "))]
+    SeveralAdapters(Vec<String>),
+    #[error("you have no permission to open the adapter ({0})")]
+    Permission(String),
+    #[error("adapter {0} is in use by another program")]
+    InUse(String),
+    #[error("USB failed: {0}")]
+    Usb(String),
+    #[error("the device has an adapter's name but does not answer like one")]
+    NotAnAdapter,
+    #[error("the adapter speaks protocol version {adapter} and this program speaks {driver}")]
+    Version { adapter: u16, driver: u16 },
+    #[error(transparent)]
+    Link(#[from] LinkError),
+    #[error("the adapter and the driver lost step: {0}")]
+    Protocol(Malformed),
+
+    #[error("the adapter's terminators have no power")]
+    NoTerminatorPower,
+    #[error("there is no unit {unit}: this cable has {units}, counted from 0")]
+    NoSuchUnit { unit: u8, units: u8 },
+    #[error("no drive is online as unit {0}")]
+    Offline(u8),
+    #[error("the drive is online but not ready")]
+    NotReady,
+    #[error("the drive dropped ready")]
+    DroppedReady,
+    #[error("the drive stays busy")]
+    StillBusy,
+    #[error("the drive did not answer the command {0}")]
+    NoAnswer(Command),
+    #[error("the drive never finished the command {0}, and was reset")]
+    Stalled(Command),
+    #[error("the drive rejected the command {command}: {reject}")]
+    Rejected { command: Command, reject: Reject },
+    #[error("the command {command} failed: {findings}")]
+    Failed { command: Command, findings: Findings },
+    #[error("the {drive} profile has no {what} on this cable")]
+    Unsupported { drive: String, what: String },
+
+    #[error("writing has not been allowed")]
+    Unarmed,
+    #[error("the reel has no write ring")]
+    NoRing,
+    #[error("a block of {length} bytes cannot be written: the adapter takes 1 to {limit}")]
+    BlockLength { length: usize, limit: usize },
+    #[error("a block on the tape is longer than {} bytes", tapebridge_protocol::MAX_BLOCK)]
+    EndlessBlock,
+    #[error("the tape would not take a write in {attempts} attempts: {findings}")]
+    WriteFailed { attempts: u32, findings: Findings },
+    #[error("the drive's cache does not hold the blocks it was given, so what reached the tape is unknown")]
+    CacheMismatch,
+    #[error("the tape is as far past the end-of-tape marker as is safe")]
+    EndOfTape,
+    #[error("the tape is not where it was expected to be")]
+    PositionLost,
+    #[error("interrupted")]
+    Interrupted,
+}
+
+impl Error {
+    /// Whether the [`Adapter`](crate::Adapter) is of no more use and must be opened again.
+    pub fn is_fatal(&self) -> bool {
+        matches!(self, Self::Link(_) | Self::Protocol(_))
+    }
+}

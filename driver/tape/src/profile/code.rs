@@ -1,0 +1,87 @@
+//! How a profile spells a command: `"EDIT WFM, WFM"` is a prefix and then the command itself.
+
+use tapebridge_protocol::{Action, Cable, PertecOut, StcOut};
+
+/// The lines of one command.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Code {
+    /// The lines of a command that must go just before.
+    pub prefix: Option<u32>,
+    pub action: Action,
+    pub lines: u32,
+}
+
+/// StorageTek 2920 Table 4-4, in order.
+pub const MNEMONICS: [&str; 16] = [
+    "NOP", "CLR", "DMS", "SNS", "RDF", "RDB", "WRT", "LWR", "BSF", "BSB", "FSF", "FSB", "WTM", "ERG", "REW",
+    "RUN",
+];
+
+/// The lines of the STC command with this mnemonic.
+pub fn mnemonic(name: &str) -> Option<StcOut> {
+    MNEMONICS.iter().position(|known| *known == name).map(|code| StcOut::command(code as u8))
+}
+
+impl Code {
+    pub fn parse(cable: Cable, text: &str) -> Result<Self, String> {
+        let text = text.to_ascii_uppercase();
+        let part = if cable == Cable::Pertec { pertec } else { stc };
+        let (prefix, own) =
+            text.split_once(',').map_or((None, text.as_str()), |(prefix, own)| (Some(prefix), own));
+        let (action, lines) = part(own)?;
+        match prefix.map(part).transpose()? {
+            Some((Action::Command, prefix)) if action == Action::Command => {
+                Ok(Self { prefix: Some(prefix), action, lines })
+            }
+            Some(_) => Err("REW, OFL and LOL cannot be part of a sequence".into()),
+            None => Ok(Self { prefix: None, action, lines }),
+        }
+    }
+
+    /// Whether a drive could take it, or its prefix, for a write.
+    pub fn looks_like_write(self, cable: Cable) -> bool {
+        self.prefix.into_iter().chain([self.lines]).any(|lines| match cable {
+            Cable::Pertec => lines & PertecOut::FWRT.bits() != 0,
+            Cable::Stc => ["DMS", "WRT", "LWR", "WTM", "ERG"]
+                .contains(&MNEMONICS[(lines & StcOut::COMMAND.bits()) as usize]),
+        })
+    }
+}
+
+fn pertec(text: &str) -> Result<(Action, u32), String> {
+    let strobes = PertecOut::FREW | PertecOut::FOFL | PertecOut::FLOL;
+    let mut lines = PertecOut::empty();
+    for word in text.split_whitespace() {
+        // Manuals write the same line as REV, FREV or IREV.
+        let names = [word, word.strip_prefix(['F', 'I']).unwrap_or(word)];
+        let line = names.iter().find_map(|name| PertecOut::from_name(&format!("F{name}")));
+        lines |= line
+            .filter(|line| line.bits().is_power_of_two() && (PertecOut::COMMAND | strobes).contains(*line))
+            .ok_or_else(|| {
+                format!(
+                    "{word:?} is not one of REV, WRT, WFM, EDIT, ERASE, LGAP, HISP, THR, REW, OFL and LOL"
+                )
+            })?;
+    }
+    let action = match lines {
+        _ if !lines.intersects(strobes) => return Ok((Action::Command, lines.bits())),
+        PertecOut::FREW => Action::Rewind,
+        PertecOut::FOFL => Action::Offline,
+        PertecOut::FLOL => Action::Load,
+        _ if lines == PertecOut::FREW | PertecOut::FOFL => Action::RewindOffline,
+        _ => return Err("REW, OFL and LOL stand alone, except for \"REW OFL\"".into()),
+    };
+    Ok((action, 0))
+}
+
+fn stc(text: &str) -> Result<(Action, u32), String> {
+    let mut words = text.split_whitespace();
+    let first = words.next().unwrap_or_default();
+    let mut lines =
+        mnemonic(first).ok_or_else(|| format!("{first:?} is not one of {}", MNEMONICS.join(", ")))?;
+    for word in words {
+        let line = StcOut::from_name(word).filter(|_| word.starts_with("SLX"));
+        lines |= line.ok_or_else(|| format!("{word:?} is not one of SLX0, SLX1 and SLX2"))?;
+    }
+    Ok((Action::Command, lines.bits()))
+}

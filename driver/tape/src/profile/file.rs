@@ -1,0 +1,166 @@
+//! A profile as TOML, and the checks that point to the line of a mistake.
+
+use std::{collections::BTreeMap, ops::Range};
+
+use serde::Deserialize;
+use tapebridge_protocol::{Action, Cable, Pace, PertecOut};
+use toml::Spanned;
+
+use super::{Code, Family, Pin, Profile, ProfileError};
+use crate::{Command, Density};
+
+type Commands = BTreeMap<Spanned<String>, Spanned<String>>;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case")]
+struct File {
+    name: Spanned<String>,
+    description: Option<Spanned<String>>,
+    extends: Option<Spanned<String>>,
+    cables: Option<Spanned<Vec<CableName>>>,
+    densities: Option<Spanned<Vec<Density>>>,
+    speeds: Option<Spanned<Vec<u32>>>,
+    sense: Option<Family>,
+    stops_on_blank_tape: Option<bool>,
+    cache: Option<bool>,
+    #[serde(default)]
+    pertec: Pertec,
+    #[serde(default)]
+    stc: Stc,
+}
+
+#[derive(Deserialize, Default)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case")]
+struct Pertec {
+    next_command: Option<PaceName>,
+    check_characters: Option<bool>,
+    high_speed_line: Option<bool>,
+    long_gap_line: Option<bool>,
+    threshold_line: Option<bool>,
+    pin_26: Option<Pin>,
+    pin_40: Option<Pin>,
+    #[serde(default)]
+    commands: Commands,
+}
+
+#[derive(Deserialize, Default)]
+#[serde(deny_unknown_fields)]
+struct Stc {
+    #[serde(default)]
+    commands: Commands,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "kebab-case")]
+enum CableName {
+    Pertec,
+    Stc,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "kebab-case")]
+enum PaceName {
+    Formatter,
+    Grace,
+    AtOnce,
+}
+
+type Mistake = (Range<usize>, String);
+
+/// `root` is true for the one profile that extends nothing.
+pub fn parse(text: &str, root: bool) -> Result<Profile, ProfileError> {
+    let file =
+        toml::from_str(text).map_err(|error| (error.span().unwrap_or_default(), error.message().to_owned()));
+    file.and_then(|file| build(file, root)).map_err(|(span, message)| ProfileError::Mistake {
+        line: 1 + text.bytes().take(span.start).filter(|&byte| byte == b'\n').count(),
+        message: message.chars().map(|letter| if letter.is_control() { ' ' } else { letter }).collect(),
+    })
+}
+
+fn checked<T>(value: Spanned<T>, is_sound: impl Fn(&T) -> bool, rule: &str) -> Result<T, Mistake> {
+    if is_sound(value.get_ref()) { Ok(value.into_inner()) } else { Err((value.span(), rule.to_owned())) }
+}
+
+fn set<T>(field: &mut T, value: Option<T>) {
+    if let Some(value) = value {
+        *field = value;
+    }
+}
+
+fn build(file: File, root: bool) -> Result<Profile, Mistake> {
+    let mut profile = match file.extends {
+        None if root => Profile::blank(),
+        None => Profile::generic(),
+        Some(base) => Profile::built_in(base.get_ref()).map_err(|error| (base.span(), error.to_string()))?,
+    };
+    let is_text = |text: &String| !text.is_empty() && !text.contains(char::is_control);
+    let text = |value| checked(value, is_text, "a name or description is one line of text");
+    profile.name = text(file.name)?;
+    profile.description = file.description.map_or_else(|| Ok(profile.name.clone()), text)?;
+    if let Some(cables) = file.cables {
+        let cables = checked(cables, |cables| !cables.is_empty(), "a drive has at least one cable")?;
+        profile.cables = cables
+            .iter()
+            .map(|name| if matches!(name, CableName::Stc) { Cable::Stc } else { Cable::Pertec })
+            .collect();
+    }
+    if let Some(densities) = file.densities {
+        profile.densities = checked(densities, |list| !list.is_empty(), "a drive has at least one density")?;
+    }
+    if let Some(speeds) = file.speeds {
+        let is_sound = |list: &Vec<u32>| {
+            list.len() <= 2 && list.is_sorted() && list.iter().all(|ips| (5..=300).contains(ips))
+        };
+        profile.speeds =
+            checked(speeds, is_sound, "speeds are one or two figures from 5 to 300 ips, the lower first")?;
+    }
+    set(&mut profile.family, file.sense);
+    set(&mut profile.stops_on_blank_tape, file.stops_on_blank_tape);
+    set(&mut profile.cache, file.cache);
+    let pace = file.pertec.next_command.map(|name| match name {
+        PaceName::Formatter => Pace::Formatter,
+        PaceName::Grace => Pace::Grace,
+        PaceName::AtOnce => Pace::AtOnce,
+    });
+    set(&mut profile.pace, pace);
+    set(&mut profile.check_characters, file.pertec.check_characters);
+    set(&mut profile.high_speed_line, file.pertec.high_speed_line);
+    set(&mut profile.long_gap_line, file.pertec.long_gap_line);
+    set(&mut profile.threshold_line, file.pertec.threshold_line);
+    set(&mut profile.pin_26, file.pertec.pin_26);
+    set(&mut profile.pin_40, file.pertec.pin_40);
+    for (cable, commands) in [(Cable::Pertec, file.pertec.commands), (Cable::Stc, file.stc.commands)] {
+        for (name, spelling) in commands {
+            let unknown = || (name.span(), format!("there is no command called {:?}", name.get_ref()));
+            let command = name.get_ref().parse().map_err(|_| unknown())?;
+            let code =
+                code(cable, command, spelling.get_ref()).map_err(|message| (spelling.span(), message))?;
+            let table = &mut profile.commands[cable as usize];
+            table.remove(&command);
+            table.extend(code.map(|code| (command, code)));
+        }
+    }
+    Ok(profile)
+}
+
+/// `None` takes away an inherited command.
+fn code(cable: Cable, command: Command, spelling: &str) -> Result<Option<Code>, String> {
+    if spelling.eq_ignore_ascii_case("none") {
+        return Ok(None);
+    }
+    let code = Code::parse(cable, spelling)?;
+    let handles_reel = matches!(command, Command::Rewind | Command::Unload | Command::Load);
+    let streamed = command.passes_blocks() || matches!(command, Command::Write | Command::WriteMark);
+    let reverse_line = code.lines & PertecOut::FREV.bits() != 0;
+    if (command.passes_blocks() || handles_reel) && code.looks_like_write(cable) {
+        Err(format!("{command} must not use the lines of a write"))
+    } else if code.action != Action::Command && !handles_reel {
+        Err("only rewind, unload and load can use REW, OFL or LOL".into())
+    } else if streamed && code.prefix.is_some() {
+        Err(format!("{command} must be a single command"))
+    } else if cable == Cable::Pertec && streamed && reverse_line != command.is_reverse() {
+        Err(format!("{command} must {} REV", if reverse_line { "not use" } else { "use" }))
+    } else {
+        Ok(Some(code))
+    }
+}

@@ -1,0 +1,187 @@
+//! Drives as data: which commands each has, on which lines, and what its status pins mean.
+
+mod code;
+mod file;
+
+use std::{
+    collections::BTreeMap,
+    io::{self, Read},
+    path::Path,
+};
+
+pub(crate) use code::Code;
+use serde::Deserialize;
+use tapebridge_protocol::{Cable, Pace};
+
+use crate::{Command, Density};
+
+macro_rules! built_in {
+    ($($name:literal),+) => { &[$(($name, include_str!(concat!("../../profiles/", $name, ".toml")))),+] };
+}
+
+const BUILT_IN: &[(&str, &str)] = built_in![
+    "generic",
+    "stk2921",
+    "stk2922",
+    "stk2925",
+    "f880",
+    "telex9250",
+    "telex9250-type2",
+    "telex9250-type3"
+];
+
+const LONGEST_FILE: u64 = 64 * 1024;
+
+/// Why a profile cannot be had.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs)] // The messages say it.
+pub enum ProfileError {
+    #[error("there is no drive called {0:?}; the drives are {names}", names = Profile::names().collect::<Vec<_>>().join(", "))]
+    Unknown(String),
+    #[error(transparent)]
+    Io(#[from] io::Error),
+    #[error("a profile is at most {LONGEST_FILE} bytes")]
+    TooLong,
+    #[error("line {line}: {message}")]
+    Mistake { line: usize, message: String },
+}
+
+/// Whose manual describes a drive's sense bytes, reject codes and diagnostics.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Family {
+    None,
+    Stk2920,
+    Telex9250,
+    F880,
+}
+
+/// What one of the two Pertec status pins that vary between drives means.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Pin {
+    Unused,
+    Gcr,
+    Nrzi,
+    HighSpeed,
+}
+
+/// A description of one kind of drive.
+#[derive(Clone, Debug)]
+pub struct Profile {
+    name: String,
+    description: String,
+    base: &'static str,
+    cables: Vec<Cable>,
+    densities: Vec<Density>,
+    commands: [BTreeMap<Command, Code>; 2],
+    /// Inches per second, the lower first; empty if unknown.
+    pub(crate) speeds: Vec<u32>,
+    pub(crate) family: Family,
+    pub(crate) stops_on_blank_tape: bool,
+    pub(crate) cache: bool,
+    pub(crate) pace: Pace,
+    pub(crate) check_characters: bool,
+    pub(crate) high_speed_line: bool,
+    pub(crate) long_gap_line: bool,
+    pub(crate) threshold_line: bool,
+    pub(crate) pin_26: Pin,
+    pub(crate) pin_40: Pin,
+}
+
+impl Profile {
+    fn blank() -> Self {
+        Self {
+            name: String::new(),
+            description: String::new(),
+            base: BUILT_IN[0].0,
+            cables: vec![Cable::Pertec, Cable::Stc],
+            densities: Vec::new(),
+            commands: Default::default(),
+            speeds: Vec::new(),
+            family: Family::None,
+            stops_on_blank_tape: false,
+            cache: false,
+            pace: Pace::Formatter,
+            check_characters: false,
+            high_speed_line: false,
+            long_gap_line: false,
+            threshold_line: false,
+            pin_26: Pin::Unused,
+            pin_40: Pin::Unused,
+        }
+    }
+
+    /// The names of the built-in profiles.
+    pub fn names() -> impl Iterator<Item = &'static str> {
+        BUILT_IN.iter().map(|(name, _)| *name)
+    }
+
+    /// The profile that uses only what all known drives share.
+    pub fn generic() -> Self {
+        file::parse(BUILT_IN[0].1, true).expect("the built-in profiles are tested")
+    }
+
+    /// A built-in profile, by its name in any case. `telex9250-type1` is `telex9250`.
+    pub fn built_in(name: &str) -> Result<Self, ProfileError> {
+        let wanted = name.trim().to_ascii_lowercase();
+        let wanted = if wanted == "telex9250-type1" { "telex9250" } else { &wanted };
+        match BUILT_IN.iter().position(|(known, _)| *known == wanted) {
+            Some(index) => {
+                Ok(Self { base: BUILT_IN[index].0, ..file::parse(BUILT_IN[index].1, index == 0)? })
+            }
+            None => Err(ProfileError::Unknown(name.to_owned())),
+        }
+    }
+
+    /// Reads a profile from TOML in UTF-8, or in UTF-16 with a byte-order mark.
+    pub fn parse(bytes: &[u8]) -> Result<Self, ProfileError> {
+        if bytes.len() as u64 > LONGEST_FILE {
+            return Err(ProfileError::TooLong);
+        }
+        // Bytes that are not UTF-8 can only be in comments and descriptions, where they do no harm.
+        file::parse(&encoding_rs::UTF_8.decode(bytes).0, false)
+    }
+
+    /// Reads a profile from a file.
+    pub fn open(path: &Path) -> Result<Self, ProfileError> {
+        let mut bytes = Vec::new();
+        std::fs::File::open(path)?.take(LONGEST_FILE + 1).read_to_end(&mut bytes)?;
+        Self::parse(&bytes)
+    }
+
+    /// Its short name, such as `stk2922`.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// Its maker and model.
+    pub fn description(&self) -> &str {
+        &self.description
+    }
+
+    /// The name of the built-in profile that it is, or that it extends.
+    pub fn base(&self) -> &str {
+        self.base
+    }
+
+    /// The cables it comes with.
+    pub fn cables(&self) -> &[Cable] {
+        &self.cables
+    }
+
+    /// Its densities. The first is what it writes on STC unless told otherwise.
+    pub fn densities(&self) -> &[Density] {
+        &self.densities
+    }
+
+    /// Whether the drive has this command on this cable.
+    pub fn has(&self, cable: Cable, command: Command) -> bool {
+        self.code(cable, command).is_some()
+    }
+
+    pub(crate) fn code(&self, cable: Cable, command: Command) -> Option<Code> {
+        self.commands[cable as usize].get(&command).copied().filter(|_| self.cables.contains(&cable))
+    }
+}

@@ -1,0 +1,342 @@
+//! One session with an adapter: frames out, completed cycles back, and the time-outs between.
+
+use std::{collections::VecDeque, time::Duration};
+
+use tapebridge_protocol::{
+    Control, Cycle, Ending, Fate, HOST_SILENCE_MS, Identity, Link, LinkError, Malformed, Reply, Request,
+    Transfer, VERSION,
+    frame::{Decoder, Encoder, MAX_PAYLOAD},
+};
+
+use crate::{Error, Result};
+
+const KEEP_ALIVE: Duration = Duration::from_millis(HOST_SILENCE_MS as u64 / 4);
+/// An adapter answers every keep-alive, so this many unanswered mean it is dead.
+const UNANSWERED: u32 = 10;
+/// For `Hello`: a write that a dead client left running may have to end first.
+const HELLO: Duration = Duration::from_secs(10);
+/// More stale bytes than an adapter and a link can hold between them.
+const STALE: usize = 16 << 20;
+/// On top of a cycle's own time-outs: a dead client's last command may still be running.
+const MARGIN: Duration = Duration::from_secs(60);
+/// 800 bpi at 12.5 ips.
+const SLOWEST_BYTE: Duration = Duration::from_micros(100);
+/// An over-long read is noticed within a millisecond, so it overshoots by less than this.
+const OVERSHOOT: usize = 1 << 16;
+
+/// Several times the longest queue.
+const MOST_SKIPS: u32 = 1024;
+
+/// Identifies one user of the session: a drive.
+pub type Client = usize;
+
+/// One repetition of a cycle, and what it read.
+pub struct Completed {
+    pub ending: Ending,
+    pub data: Vec<u8>,
+    /// Offsets in `data` of frames with even parity, a bit each; empty if there is none.
+    pub even: Vec<u8>,
+}
+
+struct Outstanding {
+    tag: u16,
+    cycle: Cycle,
+}
+
+#[derive(Default)]
+struct Mailbox {
+    completed: VecDeque<Completed>,
+    halted: bool,
+}
+
+pub struct Session {
+    link: Box<dyn Link>,
+    pub identity: Identity,
+    encoder: Encoder,
+    decoder: Decoder,
+    input: Vec<u8>,
+    unread: std::ops::Range<usize>,
+    /// Whose cycles are outstanding, and whether the adapter's idea of "halted" is theirs.
+    owner: Option<Client>,
+    outstanding: VecDeque<Outstanding>,
+    mailboxes: Vec<Mailbox>,
+    data: Vec<u8>,
+    even: Vec<u8>,
+    last_chunk: usize,
+    armed: bool,
+    spoke_at: Duration,
+    unanswered: u32,
+    skips: u32,
+    failure: Option<Result<LinkError, Malformed>>,
+}
+
+impl Session {
+    pub fn open(mut link: Box<dyn Link>) -> Result<Self> {
+        let identity = identify(|answer| link.control(Control::Identify, answer))?;
+        if identity.protocol != VERSION {
+            return Err(Error::Version { adapter: identity.protocol, driver: VERSION });
+        } else if identity.queue < 2 || identity.buffer == 0 {
+            return Err(Error::NotAnAdapter);
+        }
+        let number = link.new_session();
+        identify(|answer| link.control(Control::Resync(number), answer))?;
+        let mut session = Self {
+            spoke_at: link.now(),
+            link,
+            identity,
+            encoder: Encoder::new(number),
+            decoder: Decoder::new(number),
+            input: vec![0; 1 << 16],
+            unread: 0..0,
+            owner: None,
+            outstanding: VecDeque::new(),
+            mailboxes: Vec::new(),
+            data: Vec::new(),
+            even: Vec::new(),
+            last_chunk: 0,
+            armed: false,
+            unanswered: 0,
+            skips: 0,
+            failure: None,
+        };
+        session.await_hello(number)?;
+        Ok(session)
+    }
+
+    /// Skips whatever was meant for an earlier session.
+    fn await_hello(&mut self, number: u32) -> Result<()> {
+        let mut hello = Vec::new();
+        Reply::Hello(number).encode(&mut Encoder::new(number), |bytes| hello.extend(bytes));
+        let deadline = self.spoke_at.saturating_add(HELLO);
+        let (mut window, mut skipped) = (VecDeque::new(), 0);
+        while !window.iter().eq(&hello) {
+            if let Some(index) = self.unread.next() {
+                window.push_back(self.input[index]);
+                window.drain(..window.len().saturating_sub(hello.len()));
+                skipped += 1;
+            } else if self.link.now() >= deadline || skipped > STALE {
+                return Err(LinkError::TimedOut.into());
+            } else {
+                self.unread = 0..self.link.receive(&mut self.input, KEEP_ALIVE)?.min(self.input.len());
+            }
+        }
+        self.decoder.feed(&hello);
+        self.decoder.advance();
+        Ok(())
+    }
+
+    pub fn join(&mut self) -> Client {
+        self.mailboxes.push(Mailbox::default());
+        self.mailboxes.len() - 1
+    }
+
+    pub fn now(&mut self) -> Duration {
+        self.link.now()
+    }
+
+    pub fn is_owner(&self, client: Client) -> bool {
+        self.owner == Some(client)
+    }
+
+    /// Remembers a failure, so that nothing is attempted on a stream that is out of step.
+    fn fail<T>(&mut self, failure: Result<LinkError, Malformed>) -> Result<T> {
+        Err(self.failure.get_or_insert(failure).map_or_else(Error::Protocol, Error::Link))
+    }
+
+    fn check(&mut self) -> Result<()> {
+        self.failure.map_or(Ok(()), |failure| self.fail(failure))
+    }
+
+    fn send<'a>(&mut self, requests: impl IntoIterator<Item = Request<'a>>) -> Result<()> {
+        self.check()?;
+        let mut bytes = Vec::new();
+        for request in requests {
+            request.encode(&mut self.encoder, |piece| bytes.extend_from_slice(piece));
+        }
+        self.spoke_at = self.link.now();
+        self.link.send(&bytes).or_else(|error| self.fail(Ok(error)))
+    }
+
+    /// Queues a cycle. `armed` says whether this client may write.
+    pub fn submit(&mut self, client: Client, mut cycle: Cycle, data: &[u8], armed: bool) -> Result<()> {
+        if !self.is_owner(client) {
+            self.hand_over()?;
+            if cycle.chained && self.mailboxes[client].halted {
+                let mut ending = Ending::new(0, Fate::Skipped);
+                (ending.last, ending.halted) = (true, true);
+                self.mailboxes[client].completed.push_back(Completed {
+                    ending,
+                    data: Vec::new(),
+                    even: Vec::new(),
+                });
+                return Ok(());
+            }
+            cycle.chained = false;
+            self.owner = Some(client);
+        }
+        if std::mem::replace(&mut self.armed, armed) != armed {
+            self.send([Request::Arm(armed)])?;
+        }
+        self.outstanding.push_back(Outstanding { tag: self.encoder.sequence(), cycle });
+        self.send(
+            std::iter::once(Request::Cycle(cycle)).chain(data.chunks(MAX_PAYLOAD).map(Request::WriteData)),
+        )
+    }
+
+    /// Clears the cable for another drive. The owner's writes finish; its reading ahead stops.
+    fn hand_over(&mut self) -> Result<()> {
+        if self
+            .outstanding
+            .iter()
+            .any(|waiting| waiting.cycle.repeat > 1 && waiting.cycle.transfer == Transfer::Read)
+        {
+            self.send([Request::Stop])?;
+        }
+        while !self.outstanding.is_empty() {
+            self.await_ending(&mut || None)?;
+        }
+        Ok(())
+    }
+
+    /// Sends `Stop` or `Abort`, if the client has anything outstanding.
+    pub fn cancel(&mut self, client: Client, request: Request<'_>) -> Result<()> {
+        if self.is_owner(client) && !self.outstanding.is_empty() { self.send([request]) } else { Ok(()) }
+    }
+
+    pub fn disarm(&mut self, client: Client) -> Result<()> {
+        if self.is_owner(client) && std::mem::take(&mut self.armed) {
+            self.send([Request::Arm(false)])
+        } else {
+            Ok(())
+        }
+    }
+
+    /// The client's next completed cycle. While it waits, it sends whatever `interject` returns.
+    pub fn next(
+        &mut self,
+        client: Client,
+        interject: &mut dyn FnMut() -> Option<Request<'static>>,
+    ) -> Result<Completed> {
+        loop {
+            if let Some(completed) = self.mailboxes[client].completed.pop_front() {
+                return Ok(completed);
+            }
+            self.await_ending(interject)?;
+        }
+    }
+
+    fn await_ending(&mut self, interject: &mut dyn FnMut() -> Option<Request<'static>>) -> Result<()> {
+        let Some(Outstanding { cycle, .. }) = self.outstanding.front() else {
+            return self.fail(Err(Malformed::Order));
+        };
+        let own = Duration::from_millis(3 * u64::from(cycle.start_ms) + u64::from(cycle.silence_ms));
+        let patience = own + SLOWEST_BYTE * cycle.length + MARGIN;
+        let deadline = self.link.now().saturating_add(patience);
+        loop {
+            if let Some(request) = interject() {
+                self.send([request])?;
+            }
+            if self.pump(KEEP_ALIVE / 4)? {
+                return Ok(());
+            } else if self.link.now() >= deadline {
+                return self.fail(Ok(LinkError::TimedOut));
+            }
+        }
+    }
+
+    /// Lets time pass on the link's clock.
+    pub fn pause(&mut self, duration: Duration) -> Result<()> {
+        let until = self.link.now().saturating_add(duration);
+        while let Some(left) = until.checked_sub(self.link.now()).filter(|left| !left.is_zero()) {
+            self.pump(left.min(KEEP_ALIVE / 4))?;
+        }
+        Ok(())
+    }
+
+    /// Takes replies up to the next ending, or for one wait. Returns whether there was an ending.
+    fn pump(&mut self, timeout: Duration) -> Result<bool> {
+        self.check()?;
+        if self.link.now().saturating_sub(self.spoke_at) >= KEEP_ALIVE {
+            self.unanswered += 1;
+            if self.unanswered > UNANSWERED {
+                return self.fail(Ok(LinkError::TimedOut));
+            }
+            self.send([Request::KeepAlive])?;
+        }
+        if self.unread.is_empty() {
+            match self.link.receive(&mut self.input, timeout) {
+                Ok(count) => self.unread = 0..count.min(self.input.len()),
+                Err(error) => return self.fail(Ok(error)),
+            }
+        }
+        while !self.unread.is_empty() {
+            self.unread.start += self.decoder.feed(&self.input[self.unread.clone()]);
+            if self.take_frame().or_else(|cause| self.fail(Err(cause)))? {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    fn take_frame(&mut self) -> Result<bool, Malformed> {
+        let Some(frame) = self.decoder.frame().transpose()? else { return Ok(false) };
+        self.unanswered = 0;
+        let reply = Reply::parse(frame)?;
+        let limit = self.outstanding.front().map(|waiting| waiting.cycle.length as usize + OVERSHOOT);
+        let ended = matches!(reply, Reply::Ending(_));
+        match reply {
+            Reply::Alive => {}
+            Reply::Data(data) if limit.is_some_and(|limit| self.data.len() + data.len() <= limit) => {
+                self.last_chunk = self.data.len();
+                self.data.extend_from_slice(data);
+            }
+            Reply::Parity(bits) if bits.len() == (self.data.len() - self.last_chunk).div_ceil(8) => {
+                self.even.resize(self.data.len().div_ceil(8), 0);
+                for (index, offset) in (self.last_chunk..self.data.len()).enumerate() {
+                    self.even[offset / 8] |= (bits[index / 8] >> (index % 8) & 1) << (offset % 8);
+                }
+            }
+            Reply::Ending(ending) => self.complete(ending)?,
+            Reply::Fault(cause) => return Err(cause),
+            _ => return Err(Malformed::Order),
+        }
+        self.decoder.advance();
+        Ok(ended)
+    }
+
+    fn complete(&mut self, ending: Ending) -> Result<(), Malformed> {
+        let (Some(waiting), Some(owner)) = (self.outstanding.front_mut(), self.owner) else {
+            return Err(Malformed::Order);
+        };
+        waiting.cycle.repeat -= 1;
+        let consistent = (ending.halted || ending.fate == Fate::Done)
+            && ending.last == (ending.halted || waiting.cycle.repeat == 0);
+        if waiting.tag != ending.tag || !consistent {
+            return Err(Malformed::Order);
+        }
+        // Callers try a skipped cycle again, so an adapter that skips them all would hold them for ever.
+        self.skips = if matches!(ending.fate, Fate::Skipped | Fate::HostSilent) { self.skips + 1 } else { 0 };
+        if self.skips > MOST_SKIPS {
+            return Err(Malformed::Order);
+        }
+        if ending.last {
+            self.outstanding.pop_front();
+        }
+        self.last_chunk = 0;
+        let mailbox = &mut self.mailboxes[owner];
+        mailbox.halted = ending.halted;
+        let (data, even) = (std::mem::take(&mut self.data), std::mem::take(&mut self.even));
+        mailbox.completed.push_back(Completed { ending, data, even });
+        Ok(())
+    }
+}
+
+/// Makes a control request and reads the identity that answers it.
+pub fn identify(request: impl FnOnce(&mut [u8]) -> Result<usize, LinkError>) -> Result<Identity> {
+    let mut answer = [0; 64];
+    let length = match request(&mut answer) {
+        Err(LinkError::Failed) => return Err(Error::NotAnAdapter),
+        other => other?,
+    };
+    answer.get(..length).and_then(|answer| Identity::parse(answer).ok()).ok_or(Error::NotAnAdapter)
+}

@@ -1,0 +1,93 @@
+//! The StorageTek 2925's late errors: it takes a block into its cache, says all is well, and reports
+//! a failure to write it on some later command (2920 manual, section 2.15.3).
+
+use tapebridge_protocol::{AdapterStatus, Cable, Ending};
+
+use super::{CacheMode, Tape, write::Item};
+use crate::{Command, Error, Findings, Result, Tracks, findings::Check, sense::ControllerSense};
+
+/// The most that the cache holds (section 2.15.1).
+const RECORDS: usize = 255;
+const BYTES: usize = 256 * 1024;
+
+impl Tape {
+    /// Keeps a copy of an item for as long as it may be only in the cache.
+    pub(super) fn note_cached(&mut self, item: Item) {
+        if !self.drive.profile.cache {
+            return;
+        }
+        let cached = &mut self.writing.cached;
+        cached.push_back(item);
+        let mut bytes: usize = cached.iter().flatten().map(Vec::len).sum();
+        while (cached.len() > RECORDS || bytes > 2 * BYTES)
+            && let Some(oldest) = cached.pop_front()
+        {
+            bytes -= oldest.map_or(0, |data| data.len());
+        }
+    }
+
+    /// Any command but a read or write waits for the cache; these two do nothing else.
+    pub(super) fn empty_cache(&mut self) -> Result<()> {
+        let command = if self.drive.cable == Cable::Stc { Command::Clear } else { Command::ReadSense };
+        let ending = self.drive.attempt(command, &[], |_| {})?.ending;
+        self.drive.check_fate(command, &ending)?;
+        if !self.drive.status.ready {
+            return Err(Error::DroppedReady);
+        }
+        match self.drive.verify(command, &ending) {
+            Err(error) if !self.recover_cache(None)? => return Err(error),
+            Err(_) => {}
+            Ok(()) => self.writing.cached.clear(),
+        }
+        Ok(())
+    }
+
+    /// If a cached write has failed, puts what never reached the tape back in the queue and the tape
+    /// where it belongs. `refused` is the ending of the write that brought the news.
+    pub(super) fn recover_cache(&mut self, refused: Option<&Ending>) -> Result<bool> {
+        if !self.drive.profile.cache {
+            return Ok(false);
+        }
+        let sense = self.drive.controller_sense()?;
+        if !sense.write_error() {
+            self.writing.cached.clear();
+            return Ok(false);
+        }
+        let mut stranded = self.read_stranded(&sense)?;
+        // A block that crossed the cable whole is in the cache too, but is still in the queue.
+        let crossed = refused
+            .is_some_and(|ending| ending.length > 0 && ending.status() & AdapterStatus::OVERRUN.bits() == 0);
+        if crossed && stranded.pop().as_ref() != self.writing.waiting.front() {
+            return Err(Error::CacheMismatch);
+        }
+        let cached = std::mem::take(&mut self.writing.cached);
+        if stranded.len() > cached.len() || !cached.iter().skip(cached.len() - stranded.len()).eq(&stranded) {
+            return Err(Error::CacheMismatch);
+        }
+        let address = self.place.address - stranded.len() as i64;
+        self.place.rewind_to(address);
+        stranded.into_iter().rev().for_each(|item| self.writing.waiting.push_front(item));
+        let findings = Findings {
+            checks: vec![Check::HardError],
+            dead_tracks: Tracks::from_bits(sense.dead_tracks().into()),
+            reject: None,
+        };
+        self.skip_bad_tape(address, u32::from(sense.retries()) + 1, findings)?;
+        Ok(true)
+    }
+
+    /// Frees the drive after a failed write, and reads back what is left in its cache.
+    pub(crate) fn read_stranded(&mut self, sense: &ControllerSense) -> Result<Vec<Item>> {
+        self.drive.reset()?;
+        self.send_mode(0x40)?;
+        let mut read_one = || -> Result<Item> {
+            let completed = self.drive.run(Command::ReadForward, &[])?;
+            let whole = completed.even.is_empty() && completed.data.len() == completed.ending.length as usize;
+            let marked = completed.ending.status() & self.drive.roles.mark != 0;
+            if whole { Ok((!marked).then_some(completed.data)) } else { Err(Error::CacheMismatch) }
+        };
+        let stranded = (0..sense.records_left()).map(|_| read_one()).collect();
+        self.send_mode(CacheMode::Buffered.bits())?;
+        stranded
+    }
+}

@@ -1,0 +1,152 @@
+//! Density, speed, gap, read threshold and cache mode.
+
+use tapebridge_protocol::Cable;
+
+use super::Tape;
+use crate::{Command, Density, Result};
+
+/// One of a drive's two speeds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::Display, strum::EnumString)]
+#[strum(serialize_all = "kebab-case", ascii_case_insensitive)]
+#[non_exhaustive]
+pub enum Speed {
+    /// Gentler, and on the 2920 start/stop.
+    Low,
+    /// Streaming.
+    High,
+}
+
+/// How long a gap a streamer may leave while it waits for the next write (StorageTek 2920 Table 2-2).
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, strum::Display, strum::EnumString)]
+#[strum(serialize_all = "kebab-case", ascii_case_insensitive)]
+#[non_exhaustive]
+pub enum Gap {
+    /// 0.3 in for GCR, 0.6 in for PE.
+    #[default]
+    Nominal,
+    /// Up to 0.3 in more.
+    Medium,
+    /// Up to 0.6 in more.
+    Long,
+}
+
+/// How the StorageTek 2925 uses its cache.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::Display, strum::EnumString)]
+#[strum(serialize_all = "kebab-case", ascii_case_insensitive)]
+#[non_exhaustive]
+pub enum CacheMode {
+    /// It reads ahead and writes behind. A block over 256 KiB overruns.
+    Buffered,
+    /// Each block passes straight through.
+    LongRecord,
+}
+
+impl CacheMode {
+    /// StorageTek 2920 Table 5-11.
+    pub(super) fn bits(self) -> u8 {
+        if self == Self::Buffered { 0x10 } else { 0x20 }
+    }
+}
+
+#[derive(Default)]
+pub struct Modes {
+    gap: Gap,
+    /// A mode byte has set the speed, after which the 2920 ignores FHISP and FLGAP.
+    by_byte: bool,
+}
+
+impl Tape {
+    /// Chooses the density for the next read or write from load point. A drive that cannot be told
+    /// (see [`selects_density`](Self::selects_density)) is taken to be set to it already.
+    pub fn set_density(&mut self, density: Option<Density>) -> Result<()> {
+        let stc_lacks = self.drive.cable == Cable::Stc && density == Some(Density::DoublePe);
+        if let Some(density) =
+            density.filter(|density| stc_lacks || !self.drive.profile.densities().contains(density))
+        {
+            return Err(self.drive.unsupported(density));
+        }
+        self.drive.modifiers.density = density;
+        Ok(())
+    }
+
+    /// Whether the host can choose this density, as against the operator on the drive's panel.
+    pub fn selects_density(&self, density: Density) -> bool {
+        self.drive.cable == Cable::Stc || self.drive.has(density.select_command())
+    }
+
+    /// Whether the drive has two speeds that the host can choose between.
+    pub fn has_two_speeds(&self) -> bool {
+        self.drive.profile.speeds.len() == 2 && (self.has_speed_line() || self.drive.has(Command::SetMode))
+    }
+
+    fn has_speed_line(&self) -> bool {
+        self.drive.cable == Cable::Pertec && self.drive.profile.high_speed_line
+    }
+
+    /// Chooses the speed. The default is high where a line selects it, and otherwise the drive's own.
+    ///
+    /// Where it takes a mode command, which looks like a write, it fails with
+    /// [`Error::Unarmed`](crate::Error::Unarmed) if the reel has a ring and writing is not allowed.
+    pub fn set_speed(&mut self, speed: Speed) -> Result<()> {
+        if !self.has_two_speeds() {
+            return Err(self.drive.unsupported("choice of speed"));
+        }
+        self.set_motion(speed == Speed::High, self.modes.gap)
+    }
+
+    /// Chooses the longest gap for writing at high speed. It may fail as [`set_speed`](Self::set_speed).
+    pub fn set_gap(&mut self, gap: Gap) -> Result<()> {
+        let has_line = self.drive.cable == Cable::Pertec && self.drive.profile.long_gap_line;
+        if !((has_line && gap != Gap::Medium) || (self.drive.has(Command::SetMode) && self.has_two_speeds()))
+        {
+            return Err(self.drive.unsupported("choice of gap"));
+        }
+        self.set_motion(self.drive.modifiers.high_speed, gap)
+    }
+
+    fn set_motion(&mut self, high_speed: bool, gap: Gap) -> Result<()> {
+        self.settle()?;
+        let lines_will_do = self.has_speed_line() && gap != Gap::Medium && !self.modes.by_byte;
+        if !lines_will_do && self.drive.has(Command::SetMode) {
+            self.send_mode(if high_speed { 0b1000 | gap as u8 } else { 0b0001 })?;
+            self.modes.by_byte = true;
+        }
+        self.modes.gap = gap;
+        self.drive.modifiers.high_speed = high_speed;
+        self.drive.modifiers.long_gap = gap == Gap::Long;
+        Ok(())
+    }
+
+    /// Whether the drive has a second read threshold.
+    pub fn has_other_threshold(&self) -> bool {
+        self.drive.cable == Cable::Pertec && self.drive.profile.threshold_line
+    }
+
+    /// Reads at the drive's second threshold, or again at its first.
+    pub fn set_other_threshold(&mut self, other: bool) -> Result<()> {
+        if !self.has_other_threshold() {
+            return Err(self.drive.unsupported("second read threshold"));
+        }
+        self.settle()?;
+        self.drive.modifiers.threshold = other;
+        Ok(())
+    }
+
+    /// Whether the drive has a cache.
+    pub fn has_cache(&self) -> bool {
+        self.drive.profile.cache
+    }
+
+    /// Chooses how the cache is used. It may fail as [`set_speed`](Self::set_speed).
+    pub fn set_cache_mode(&mut self, mode: CacheMode) -> Result<()> {
+        if !self.has_cache() {
+            return Err(self.drive.unsupported("cache"));
+        }
+        self.settle()?;
+        self.send_mode(mode.bits())
+    }
+
+    pub(super) fn send_mode(&mut self, byte: u8) -> Result<()> {
+        self.drive.run(Command::SetMode, &[byte]).map(drop)
+    }
+}

@@ -1,0 +1,290 @@
+//! Moving the tape without keeping the data, and finding a place again for certain.
+
+use tapebridge_protocol::Transfer;
+
+use super::{Tape, place::Print, read::print_of};
+use crate::{Command, Error, Found, Result};
+
+/// Which way the tape moves.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Direction {
+    /// Away from load point.
+    Forward,
+    /// Towards load point.
+    Reverse,
+}
+
+/// Why spacing stopped.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Stop {
+    /// It passed as many as were asked for.
+    Count,
+    /// It passed a tape mark, and is on the far side of it.
+    Mark,
+    /// It reached load point.
+    LoadPoint,
+    /// Nothing more is recorded.
+    Blank,
+    /// It reached the safe limit past the end-of-tape marker.
+    EndOfTape,
+}
+
+/// How far spacing got.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Spaced {
+    /// The blocks passed, or for [`Tape::space_marks`] the marks.
+    pub count: u64,
+    /// Why it stopped.
+    pub stop: Stop,
+}
+
+/// A block is recognised only if it differs from this many neighbours on each side.
+const NEIGHBOURS: i64 = 3;
+
+fn stop_for(found: &Found) -> Option<Stop> {
+    match found {
+        Found::Block(_) => None,
+        Found::Mark => Some(Stop::Mark),
+        Found::LoadPoint => Some(Stop::LoadPoint),
+        Found::Blank | Found::NoBurst => Some(Stop::Blank),
+        Found::EndOfTape => Some(Stop::EndOfTape),
+    }
+}
+
+impl Tape {
+    /// Passes `count` blocks, or fewer if a tape mark or an end comes first.
+    ///
+    /// The count is the drive's. One that misses a faint block in reverse is put right at the next
+    /// mark; [`seek`](Self::seek) does not depend on it.
+    pub fn space(&mut self, direction: Direction, count: u64) -> Result<Spaced> {
+        self.flush()?;
+        if direction == Direction::Reverse && count > 0 {
+            self.settle()?;
+        }
+        let mut passed = 0;
+        while passed < count {
+            self.drive.check_interrupt()?;
+            let stop = if self.is_reading_ahead() {
+                self.drive.stop()?;
+                let found = self.take_read()?;
+                passed += u64::from(matches!(found, Some(Found::Block(_))));
+                found.as_ref().and_then(stop_for)
+            } else {
+                self.space_batch(direction, count, &mut passed)?
+            };
+            if let Some(stop) = stop {
+                return Ok(Spaced { count: passed, stop });
+            }
+        }
+        Ok(Spaced { count, stop: Stop::Count })
+    }
+
+    fn space_batch(&mut self, direction: Direction, count: u64, passed: &mut u64) -> Result<Option<Stop>> {
+        let command = match direction {
+            Direction::Reverse if self.blank.is_some() || self.drive.status.load_point => {
+                let stop = stop_for(&self.step_back(Command::SpaceReverse)?);
+                *passed += u64::from(stop.is_none());
+                return Ok(stop);
+            }
+            Direction::Reverse => Command::SpaceReverse,
+            // Only the strobes of a read show the host a long block from blank tape.
+            Direction::Forward if !self.drive.stops_on_blank_tape() => Command::ReadForward,
+            Direction::Forward => Command::SpaceForward,
+        };
+        if direction == Direction::Reverse {
+            self.prepare_motion()?;
+        } else if let Some(nothing) = self.prepare_forward()? {
+            return Ok(stop_for(&nothing));
+        }
+        let mut cycle = self.passing_cycle(command, u32::try_from(count - *passed).unwrap_or(u32::MAX))?;
+        cycle.halt_on |= self.drive.roles.mark;
+        if command == Command::ReadForward {
+            cycle.transfer = Transfer::Skim;
+        }
+        self.drive.submit_repeated(cycle)?;
+        let mut stop = None;
+        while self.drive.outstanding > 0 {
+            let completed = self.take_passing()?;
+            let halted = completed.ending.halted;
+            let outcome = self.interpret(command, completed);
+            let found = if halted { outcome? } else { outcome.or_else(|error| self.give_up(error))? };
+            *passed += u64::from(matches!(found, Some(Found::Block(_))));
+            stop = stop.or(found.as_ref().and_then(stop_for));
+        }
+        // Backing out of blank tape can take more than one command.
+        Ok(stop.filter(|&stop| direction == Direction::Forward || stop != Stop::Blank))
+    }
+
+    /// Stops whatever is still running after an error that the adapter did not halt on.
+    pub(super) fn give_up<T>(&mut self, error: Error) -> Result<T> {
+        self.drive.stop()?;
+        self.drive.drain()?;
+        Err(error)
+    }
+
+    /// Reads or spaces over one item in reverse, through any blank tape before it.
+    pub(super) fn step_back(&mut self, command: Command) -> Result<Found> {
+        self.prepare_motion()?;
+        if self.drive.status.load_point {
+            return Ok(Found::LoadPoint);
+        }
+        // A drive gives up in reverse too, after as much blank tape as it ran into. Each run is at
+        // least 15 ft, and the rest allows for a reel whose place is unknown.
+        for _ in 0..self.blank.as_ref().map_or(0, |blank| blank.runs) + 8 {
+            self.drive.check_interrupt()?;
+            self.drive.submit(self.passing_cycle(command, 1)?, &[])?;
+            let completed = self.take_passing()?;
+            match self.interpret(command, completed)? {
+                Some(Found::Blank) | None => {}
+                Some(found) => return Ok(found),
+            }
+        }
+        self.lose_place();
+        Err(Error::PositionLost)
+    }
+
+    /// Passes `count` tape marks, or fewer if an end comes first, counting the blocks on the way.
+    pub fn space_marks(&mut self, direction: Direction, count: u64) -> Result<Spaced> {
+        for passed in 0..count {
+            let stop = self.space(direction, u64::MAX)?.stop;
+            if stop != Stop::Mark {
+                return Ok(Spaced { count: passed, stop });
+            }
+        }
+        Ok(Spaced { count, stop: Stop::Count })
+    }
+
+    /// Passes one tape mark by the drive's own file search, which counts no blocks. Going forward
+    /// that loses the position, and on blank tape some drives run on to the end of the reel.
+    pub fn search(&mut self, direction: Direction) -> Result<Stop> {
+        self.settle()?;
+        let command =
+            if direction == Direction::Forward { Command::SearchForward } else { Command::SearchReverse };
+        self.search_with(command).map(|(stop, _)| stop)
+    }
+
+    pub(crate) fn search_with(&mut self, command: Command) -> Result<(Stop, Vec<u8>)> {
+        if command.is_reverse() {
+            self.leave_blank()?;
+            self.prepare_motion()?;
+        } else if let Some(nothing) = self.prepare_forward()? {
+            return Ok((stop_for(&nothing).unwrap_or(Stop::Blank), Vec::new()));
+        }
+        let planned = self.passing_cycle(command, 1)?;
+        let mut completed =
+            self.drive.attempt(command, &[], |cycle| *cycle = planned).inspect_err(|_| self.lose_place())?;
+        if !command.is_reverse() {
+            self.lose_place();
+        }
+        let data = std::mem::take(&mut completed.data);
+        completed.ending.length = 0;
+        let stop = self.interpret(command, completed)?.as_ref().and_then(stop_for);
+        Ok((stop.ok_or(Error::Interrupted).inspect_err(|_| self.lose_place())?, data))
+    }
+
+    /// Goes to just before the item at `address`, counting marks as well as blocks from load point.
+    /// Returns [`Stop::Count`] if it got there.
+    pub fn seek(&mut self, address: u64) -> Result<Stop> {
+        self.settle()?;
+        let wanted = i64::try_from(address).unwrap_or(i64::MAX);
+        if self.position().is_none() {
+            self.rewind()?;
+        } else if wanted < self.place.address {
+            self.return_to(wanted)?;
+        }
+        while self.place.address < wanted {
+            let stop = self.space(Direction::Forward, (wanted - self.place.address) as u64)?.stop;
+            if !matches!(stop, Stop::Count | Stop::Mark) {
+                return Ok(stop);
+            }
+        }
+        Ok(Stop::Count)
+    }
+
+    /// Brings the head back from blank tape to just after the last item.
+    pub(super) fn leave_blank(&mut self) -> Result<()> {
+        if self.blank.is_some() { self.return_to(self.place.address) } else { Ok(()) }
+    }
+
+    /// Backs up to just after the item before `wanted`, and makes sure that it is that item.
+    pub(super) fn return_to(&mut self, wanted: i64) -> Result<()> {
+        let landmark = self.place.print(wanted - 1);
+        let mark_before = self.place.marks.iter().rposition(|&mark| mark < wanted);
+        let can_recount = mark_before.is_some() || self.place.anchored;
+        let recognisable =
+            matches!(landmark, Some(Print::Block { .. })) && self.is_unlike_neighbours(wanted - 1);
+        if can_recount && !recognisable {
+            return self.recount(wanted, mark_before);
+        }
+        // Without a mark or load point behind, the drive's count and the landmark are all there is.
+        while self.place.address > wanted {
+            if self.space(Direction::Reverse, (self.place.address - wanted) as u64)?.stop == Stop::LoadPoint {
+                break;
+            }
+        }
+        let seen = match self.step_back(Command::ReadReverse)? {
+            Found::Block(block) => Some(print_of(&block)),
+            Found::Mark => Some(Print::Mark),
+            _ => None,
+        };
+        let agrees = seen == landmark || (!can_recount && matches!(landmark, None | Some(Print::Unknown)));
+        if agrees && seen.is_none() {
+            Ok(())
+        } else if agrees && self.place.address == wanted - 1 {
+            self.read_past_landmark()
+        } else if can_recount {
+            self.recount(wanted, mark_before)
+        } else {
+            self.lose_place();
+            Err(Error::PositionLost)
+        }
+    }
+
+    /// Reads, rather than spaces, so that the item can serve as a landmark again.
+    fn read_past_landmark(&mut self) -> Result<()> {
+        self.drive.submit(self.passing_cycle(Command::ReadForward, 1)?, &[])?;
+        let completed = self.take_passing()?;
+        if matches!(self.interpret(Command::ReadForward, completed)?, Some(Found::Block(_) | Found::Mark)) {
+            return Ok(());
+        }
+        self.lose_place();
+        Err(Error::PositionLost)
+    }
+
+    fn is_unlike_neighbours(&self, address: i64) -> bool {
+        let own = self.place.print(address);
+        let first = if self.place.anchored { 0 } else { i64::MIN };
+        let neighbours =
+            (address - NEIGHBOURS).max(first)..(address + NEIGHBOURS + 1).min(self.place.address);
+        neighbours.filter(|&other| other != address).all(|other| match self.place.print(other) {
+            // A bad block ahead cannot read as the landmark; an unknown one behind might.
+            None | Some(Print::Unknown) => other > address,
+            print => print != own,
+        })
+    }
+
+    /// Goes back to a mark, or else to load point, and counts forward from there.
+    fn recount(&mut self, wanted: i64, mark: Option<usize>) -> Result<()> {
+        match mark {
+            Some(index) => {
+                while self.place.marks.len() > index {
+                    self.space(Direction::Reverse, u64::MAX)?;
+                }
+            }
+            None => self.rewind()?,
+        }
+        while self.place.address < wanted {
+            let stop = self.space(Direction::Forward, (wanted - self.place.address) as u64)?.stop;
+            if !matches!(stop, Stop::Count | Stop::Mark) {
+                break;
+            }
+        }
+        if self.place.address == wanted && self.place.marks.len() == mark.map_or(0, |index| index + 1) {
+            return Ok(());
+        }
+        self.lose_place();
+        Err(Error::PositionLost)
+    }
+}

@@ -1,0 +1,308 @@
+//! Writing: a queue that keeps the drive streaming, and rewrites what the tape does not take.
+
+use std::collections::VecDeque;
+
+use tapebridge_protocol::{AdapterStatus, Ending, Fate};
+
+use super::{Tape, place::Print};
+use crate::{Check, Command, Density, Error, Findings, Result, reject};
+
+/// How far past the end-of-tape marker a block may end (ANSI allows 10 ft), and a closing mark.
+const BLOCK_LIMIT_FEET: f64 = 10.0;
+const MARK_LIMIT_FEET: f64 = 13.0;
+/// The tape that queued writes may cover, so that all of them fit after the marker comes.
+const QUEUE_FEET: f64 = 4.0;
+/// Each retry erases one more fixed gap; this many stay well inside the 15 ft that a gap may have.
+const RETRIES: u32 = 12;
+const ERASE_GAP_FEET: f64 = 4.0 / 12.0;
+
+/// A block, or `None` for a tape mark.
+pub type Item = Option<Vec<u8>>;
+
+#[derive(Default)]
+pub struct Queue {
+    allowed: bool,
+    /// Items that the drive has not yet taken. The first `submitted` are with the adapter.
+    pub waiting: VecDeque<Item>,
+    submitted: usize,
+    /// Items that a drive with a cache has taken, and may not have on the tape yet.
+    pub cached: VecDeque<Item>,
+    /// The address that has failed, and how many times.
+    failures: (i64, u32),
+    rewrites: u64,
+}
+
+fn length(item: &Item) -> usize {
+    item.as_ref().map_or(0, Vec::len)
+}
+
+impl Tape {
+    /// Allows or forbids writing. A new `Tape` forbids it, and so does the adapter.
+    pub fn allow_writing(&mut self, allowed: bool) -> Result<()> {
+        let flushed = if allowed { Ok(()) } else { self.flush() };
+        self.writing.allowed = allowed;
+        self.drive.armed = allowed;
+        if !allowed {
+            self.drive.disarm()?;
+        }
+        flushed
+    }
+
+    /// The longest block that can be written: the adapter holds all of it before the tape moves.
+    pub fn longest_write(&self) -> usize {
+        self.drive.identity.buffer.min(tapebridge_protocol::MAX_BLOCK) as usize
+    }
+
+    /// How many times a block or mark has had to be written again.
+    pub fn rewrites(&self) -> u64 {
+        self.writing.rewrites
+    }
+
+    /// Queues a block. Whatever lay beyond the position is lost.
+    ///
+    /// An error may concern an earlier item: everything queued is then dropped, and
+    /// [`position`](Self::position) says what reached the tape. Writing goes on past the end-of-tape
+    /// marker, for trailers, until [`Error::EndOfTape`]; watch [`is_past_end`](Self::is_past_end).
+    pub fn write_block(&mut self, data: &[u8]) -> Result<()> {
+        if data.is_empty() || data.len() > self.longest_write() {
+            return Err(Error::BlockLength { length: data.len(), limit: self.longest_write() });
+        }
+        self.enqueue(Some(data.to_vec()))
+    }
+
+    /// Queues a tape mark, as [`write_block`](Self::write_block).
+    pub fn write_mark(&mut self) -> Result<()> {
+        self.enqueue(None)
+    }
+
+    /// Waits until everything queued is on the tape, and checked.
+    pub fn flush(&mut self) -> Result<()> {
+        if self.writing.waiting.is_empty() && self.writing.cached.is_empty() {
+            Ok(())
+        } else {
+            self.work(true)
+        }
+    }
+
+    /// Erases a fixed gap of 3 to 4 in.
+    pub fn erase_gap(&mut self) -> Result<()> {
+        self.erase(Command::EraseGap, &[], ERASE_GAP_FEET)
+    }
+
+    /// Erases from the position to beyond the end-of-tape marker, then rewinds. On a drive without
+    /// a security erase it erases gap after gap.
+    pub fn erase_to_end(&mut self) -> Result<()> {
+        if self.drive.has(Command::EraseSecure) {
+            self.erase(Command::EraseSecure, &[], 0.0).inspect_err(|_| self.lose_place())?;
+        } else {
+            self.erase_gaps_to_end().inspect_err(|_| self.lose_place())?;
+        }
+        self.rewind()
+    }
+
+    fn erase_gaps_to_end(&mut self) -> Result<()> {
+        // A reel has at most 3,600 ft, so a marker that never comes is a dead sensor.
+        const MOST_GAPS: u32 = 3600 * 4;
+        self.prepare_write()?;
+        let mut cycle = self.drive.cycle(Command::EraseGap, 0)?;
+        cycle.repeat = MOST_GAPS;
+        cycle.halt_on = self.drive.roles.end_of_tape | self.drive.roles.gave_up;
+        if self.past_end.is_none() {
+            self.drive.submit_repeated(cycle)?;
+        }
+        while self.drive.outstanding > 0 {
+            let ending = self.take_passing()?.ending;
+            self.drive.verify(Command::EraseGap, &ending).or_else(|error| self.give_up(error))?;
+        }
+        self.wrote_last = true;
+        self.measure(0, 0, false);
+        while self.past_end.is_some_and(|feet| feet + ERASE_GAP_FEET < BLOCK_LIMIT_FEET) {
+            self.erase_gap()?;
+        }
+        Ok(())
+    }
+
+    /// Runs a command that records without adding an item, and takes about `feet` of tape.
+    pub(crate) fn erase(&mut self, command: Command, data: &[u8], feet: f64) -> Result<()> {
+        self.flush()?;
+        self.prepare_write()?;
+        self.erase_here(command, data, feet)
+    }
+
+    fn erase_here(&mut self, command: Command, data: &[u8], feet: f64) -> Result<()> {
+        if self.past_end.is_some_and(|past| past + feet > MARK_LIMIT_FEET) {
+            return Err(Error::EndOfTape);
+        }
+        self.wrote_last = true;
+        self.drive.run(command, data).inspect_err(|_| self.lose_place())?;
+        self.past_end = self.drive.status.end_of_tape.then(|| self.past_end.unwrap_or(0.0) + feet);
+        Ok(())
+    }
+
+    pub(crate) fn prepare_write(&mut self) -> Result<()> {
+        if !self.writing.allowed {
+            return Err(Error::Unarmed);
+        }
+        self.drive.check_interrupt()?;
+        if !self.wrote_last {
+            self.settle()?;
+            // The F880 shuts down with a fault if it is so much as asked.
+            if self.wait_until_ready()?.write_protected {
+                return Err(Error::NoRing);
+            }
+            self.leave_blank()?;
+            self.prepare_motion()?;
+        }
+        Ok(())
+    }
+
+    fn enqueue(&mut self, item: Item) -> Result<()> {
+        self.prepare_write()?;
+        self.wrote_last = true;
+        self.writing.waiting.push_back(item);
+        self.work(false)
+    }
+
+    /// Runs the queue until all of it is with the adapter, or with `to_the_end` on the tape.
+    fn work(&mut self, to_the_end: bool) -> Result<()> {
+        let result = self.uninterrupted(|tape| {
+            loop {
+                tape.submit_writes()?;
+                let all_submitted = tape.writing.submitted == tape.writing.waiting.len();
+                if tape.writing.submitted > 0 && (to_the_end || !all_submitted || tape.past_end.is_some()) {
+                    tape.take_write()?;
+                } else if to_the_end && !tape.writing.cached.is_empty() {
+                    tape.empty_cache()?;
+                } else {
+                    return Ok(());
+                }
+            }
+        });
+        if let Err(error) = &result {
+            self.writing.waiting.clear();
+            self.writing.submitted = 0;
+            if !matches!(error, Error::EndOfTape | Error::WriteFailed { .. } | Error::NoRing) {
+                self.writing.cached.clear();
+                self.lose_place();
+            }
+        }
+        result
+    }
+
+    fn feet(&self, item: &Item) -> f64 {
+        // The lowest density is the safe guess.
+        let density =
+            self.density().filter(|_| !self.drive.status.load_point).unwrap_or(self.unproven_density());
+        density.feet(length(item)) + if item.is_none() { ERASE_GAP_FEET } else { 0.0 }
+    }
+
+    fn unproven_density(&self) -> Density {
+        let lowest = self.drive.profile.densities().iter().copied().min_by_key(|density| density.bpi());
+        self.drive.modifiers.density.or(lowest).unwrap_or(Density::Nrzi)
+    }
+
+    fn submit_writes(&mut self) -> Result<()> {
+        while let Some(item) = self.writing.waiting.get(self.writing.submitted) {
+            let ahead = self.writing.submitted;
+            let queued = self.writing.waiting.iter().take(ahead + 1);
+            let (bytes, feet) =
+                queued.fold((0, 0.0), |(bytes, feet), item| (bytes + length(item), feet + self.feet(item)));
+            let limit = if item.is_some() { BLOCK_LIMIT_FEET } else { MARK_LIMIT_FEET };
+            let full = ahead >= usize::from(self.drive.identity.queue) || bytes > self.longest_write();
+            match self.past_end {
+                Some(_) if ahead > 0 => break,
+                Some(past) if past + feet > limit => return Err(Error::EndOfTape),
+                None if full || (ahead >= 2 && feet > QUEUE_FEET) => break,
+                _ => {}
+            }
+            let roles = &self.drive.roles;
+            let mut cycle = self.drive.cycle(command_for(item), length(item))?;
+            cycle.chained = ahead > 0;
+            cycle.halt_on = roles.trouble | roles.end_of_tape | AdapterStatus::OVERRUN.bits();
+            cycle.expect |= if item.is_none() { roles.mark } else { 0 };
+            self.drive.submit(cycle, item.as_deref().unwrap_or_default())?;
+            self.writing.submitted += 1;
+        }
+        Ok(())
+    }
+
+    fn take_write(&mut self) -> Result<()> {
+        let ending = self.take_passing()?.ending;
+        self.writing.submitted = if ending.halted { 0 } else { self.writing.submitted - 1 };
+        let Some(item) =
+            self.writing.waiting.front().filter(|_| !matches!(ending.fate, Fate::Skipped | Fate::HostSilent))
+        else {
+            return Ok(());
+        };
+        let command = command_for(item);
+        self.drive.check_fate(command, &ending).or_else(|error| self.give_up(error))?;
+        let mut findings = self.drive.findings(&ending);
+        let marked = ending.status() & self.drive.roles.mark != 0;
+        findings.note(command == Command::WriteMark && !marked, Check::BadMark);
+        // Only GCR may be left with a corrected error (Cipher F880, ICER; StorageTek 2920 Table 4-7).
+        let weak = findings.has(Check::Corrected) && self.density() != Some(Density::Gcr);
+        if !findings.is_failure() && !weak {
+            return self.accept_write();
+        }
+        self.drive.stop()?;
+        self.drive.drain()?;
+        self.writing.submitted = 0;
+        if self.recover_cache(Some(&ending))? { Ok(()) } else { self.rewrite(command, &ending, findings) }
+    }
+
+    fn accept_write(&mut self) -> Result<()> {
+        let Some(item) = self.writing.waiting.pop_front() else { return Ok(()) };
+        self.place.advance(item.as_deref().map_or(Print::Mark, Print::of));
+        self.past_end =
+            self.drive.status.end_of_tape.then(|| self.past_end.unwrap_or(0.0) + self.feet(&item));
+        self.wrote_last = true;
+        self.note_cached(item);
+        Ok(())
+    }
+
+    /// Backs over an item that failed its check, and erases it.
+    fn rewrite(&mut self, command: Command, ending: &Ending, findings: Findings) -> Result<()> {
+        match findings.reject {
+            Some(reject) if reject.code() == reject::NO_RING => return Err(Error::NoRing),
+            // Only these mean that the tape was written and did not take it.
+            Some(reject) if ![0o17, 0o33, 0o37].contains(&reject.code()) => {
+                return Err(Error::Rejected { command, reject });
+            }
+            _ => {}
+        }
+        let address = self.place.address;
+        let marked = ending.status() & self.drive.roles.mark != 0;
+        // A block that failed its check may still read back whole, so it counts as a neighbour.
+        let block = self.writing.waiting.front().and_then(Option::as_deref).map_or(Print::Unknown, Print::of);
+        self.place.advance(if marked { Print::Mark } else { block });
+        self.skip_bad_tape(address, 1, findings)
+    }
+
+    /// Goes back to `address` and erases one gap for each failure there, so that the queue can go on.
+    pub(super) fn skip_bad_tape(&mut self, address: i64, failures: u32, findings: Findings) -> Result<()> {
+        let earlier = if self.writing.failures.0 == address { self.writing.failures.1 } else { 0 };
+        let attempts = earlier + failures;
+        self.writing.failures = (address, attempts);
+        let waiting = std::mem::take(&mut self.writing.waiting);
+        self.return_to(address)?;
+        self.prepare_motion()?;
+        let failed_feet = waiting.front().map_or(0.0, |item| self.feet(item));
+        // On giving up, erase all of the bad block, so that no reader meets what is left of it.
+        let extra = if attempts > RETRIES { (failed_feet / ERASE_GAP_FEET).ceil() as u32 } else { 0 };
+        for _ in 0..attempts + extra {
+            self.erase_here(Command::EraseGap, &[], ERASE_GAP_FEET)?;
+        }
+        if attempts > RETRIES {
+            self.writing.failures = (0, 0);
+            self.return_to(address)?;
+            return Err(Error::WriteFailed { attempts, findings });
+        }
+        self.writing.waiting = waiting;
+        self.writing.rewrites += 1;
+        Ok(())
+    }
+}
+
+fn command_for(item: &Item) -> Command {
+    if item.is_some() { Command::Write } else { Command::WriteMark }
+}

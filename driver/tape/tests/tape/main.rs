@@ -1,0 +1,6 @@
+//! The driver against the drive models, through the real wire bytes and the real engine.
+
+mod bench;
+mod moving;
+mod reading;
+mod writing;

@@ -1,0 +1,199 @@
+use std::time::Duration;
+
+use tapebridge_simulator::{Density, Model, Recorded};
+use tapebridge_tape::{Cable, Direction, Error, Found, ReadAhead};
+
+use crate::bench::*;
+
+#[test]
+fn every_drive_writes_what_it_is_given() {
+    let mut items: Vec<_> = [1, 2, 3, 80, 32_768, 131_072].map(|length| block(length as u64, length)).into();
+    items.extend([MARK, block(5, 81), MARK, MARK]);
+    for (model, cable) in every_drive() {
+        let mut bench = setup(model, cable, &blocks(3, 10)).ring().open();
+        bench.write(&items).unwrap();
+        assert!(bench.on_reel() == items);
+        assert_eq!(bench.tape.read().unwrap(), Found::Blank);
+        bench.tape.rewind().unwrap();
+        assert!(bench.read_all() == items);
+        bench.assert_no_violations();
+    }
+}
+
+#[test]
+fn writing_needs_permission_a_ring_and_a_possible_length() {
+    for (model, cable) in every_drive() {
+        let mut bench = setup(model, cable, &blocks(1, 10)).open();
+        assert!(matches!(bench.tape.write_mark(), Err(Error::Unarmed)));
+        bench.tape.allow_writing(true).unwrap();
+        assert!(matches!(bench.tape.write_block(b"x"), Err(Error::NoRing)));
+        assert!(matches!(bench.tape.erase_to_end(), Err(Error::NoRing)));
+        assert!(matches!(bench.tape.write_block(&[]), Err(Error::BlockLength { .. })));
+        assert!(matches!(bench.tape.write_block(&vec![0; 1 << 20]), Err(Error::BlockLength { .. })));
+        assert_eq!(bench.read_all(), blocks(1, 10));
+        bench.assert_no_violations();
+    }
+}
+
+#[test]
+fn writing_streams() {
+    for (model, cable) in
+        [(Model::Stk2922, Cable::Pertec), (Model::Stk2922, Cable::Stc), (Model::F880, Cable::Pertec)]
+    {
+        for (length, latency) in [(80, 50), (8192, 50), (32_768, 1)] {
+            let mut setup = setup(model, cable, &[]).ring();
+            setup.usb.latency = Duration::from_millis(latency);
+            let mut bench = setup.open();
+            let items = [blocks(40, length), vec![MARK], blocks(40, length), vec![MARK, MARK]].concat();
+            bench.write(&items).unwrap();
+            assert!(bench.on_reel() == items);
+            assert_eq!(bench.sim.tally().repositions, 0, "{length} bytes");
+        }
+    }
+}
+
+#[test]
+fn the_chosen_density_is_written() {
+    for (model, cable) in every_drive().filter(|(model, _)| *model != Model::Generic) {
+        for &density in model.densities() {
+            let wanted = density.bpi().try_into().unwrap();
+            let mut bench = setup(model, cable, &[]).ring().open();
+            bench.tape.set_density(Some(wanted)).unwrap();
+            bench.write(&blocks(10, 12_000)).unwrap();
+            let feet = bench.sim.with_bus(|bus| bus.reel(0).unwrap().recorded_feet());
+            let expected = 120_000.0 / f64::from(density.bpi()) / 12.0;
+            assert!((expected..expected + 1.3).contains(&feet), "{density:?}: {feet} ft");
+            assert_eq!(bench.tape.density(), Some(wanted));
+            bench.tape.rewind().unwrap();
+            assert_eq!(bench.read_all().len(), 10);
+            bench.assert_no_violations();
+        }
+    }
+}
+
+#[test]
+fn a_block_that_fails_its_check_is_written_again_even_if_the_backspace_slips() {
+    let identical = vec![block(1, 100); 8];
+    let after_a_mark = [blocks(4, 100), vec![MARK], blocks(4, 90)].concat();
+    for (model, cable) in every_drive() {
+        for items in [&blocks(8, 100), &identical, &after_a_mark] {
+            for faults in [
+                &["transient@4:2"][..],
+                &["transient@0:1"],
+                &["transient@4:1", "slip@4"],
+                &["transient@4:1", "slip@3"],
+            ] {
+                let setup =
+                    faults.iter().fold(setup(model, cable, &[]).ring(), |setup, fault| setup.fault(fault));
+                let mut bench = setup.open();
+                bench.write(items).unwrap();
+                assert_eq!(&bench.on_reel(), items, "{faults:?}");
+                // The 2925 retries five times by itself.
+                assert_eq!(bench.tape.rewrites() > 0, model != Model::Stk2925);
+                bench.assert_no_violations();
+            }
+        }
+    }
+}
+
+#[test]
+fn a_late_error_on_the_2925_loses_no_block() {
+    for cable in [Cable::Pertec, Cable::Stc] {
+        for (count, length, at) in [(300, 2000, 7), (9, 100, 7), (9, 100, 8), (9, 100, 0), (20, 30_000, 3)] {
+            for items in [blocks(count, length), vec![block(1, length); count as usize]] {
+                let items = [items, vec![MARK]].concat();
+                let mut bench =
+                    setup(Model::Stk2925, cable, &[]).ring().fault(&format!("transient@{at}:8")).open();
+                bench.write(&items).unwrap();
+                assert!(bench.on_reel() == items, "{count} of {length} bytes, failing at {at}");
+                assert_eq!(bench.tape.rewrites(), 1);
+                assert_eq!(bench.tape.position().unwrap().address, count + 1);
+                bench.assert_no_violations();
+            }
+        }
+    }
+}
+
+#[test]
+fn tape_that_will_not_take_a_block_is_left_ending_before_it() {
+    for (model, cable) in every_drive() {
+        let mut bench = setup(model, cable, &[]).ring().fault("bad@3").open();
+        assert!(matches!(bench.write(&blocks(9, 500)), Err(Error::WriteFailed { .. })));
+        assert_eq!(bench.on_reel(), blocks(3, 500));
+        assert_eq!(bench.tape.position().unwrap().address, 3);
+        bench.assert_no_violations();
+    }
+}
+
+#[test]
+fn writing_stops_short_of_the_end_of_the_reel_with_room_for_marks() {
+    for (model, cable) in every_drive() {
+        let mut bench = setup(model, cable, &[]).ring().length(20).open();
+        bench.tape.set_density(model.densities()[0].bpi().try_into().ok()).unwrap();
+        let items = blocks(2000, 4000);
+        assert!(matches!(bench.write(&items), Err(Error::EndOfTape)));
+        assert!(bench.tape.is_past_end());
+        let written = bench.tape.position().unwrap().address as usize;
+        bench.write(&[MARK, MARK]).unwrap();
+        assert!(bench.on_reel() == [&items[..written], &[MARK, MARK]].concat());
+        let feet = bench.sim.with_bus(|bus| bus.reel(0).unwrap().recorded_feet());
+        assert!((27.0..32.0).contains(&feet), "{feet} ft");
+        bench.tape.rewind().unwrap();
+        assert_eq!(bench.read_all().len(), written + 2);
+        bench.assert_no_violations();
+    }
+}
+
+#[test]
+fn appending_after_blank_tape_leaves_no_long_gap() {
+    for (model, cable) in every_drive() {
+        for before in [vec![], blocks(3, 80), vec![block(1, 80), MARK]] {
+            let mut bench = setup(model, cable, &before).ring().open();
+            assert_eq!(bench.read_all(), before);
+            bench.write(&[block(9, 90)]).unwrap();
+            bench.tape.rewind().unwrap();
+            assert_eq!(bench.read_all(), [before, vec![block(9, 90)]].concat());
+            bench.assert_no_violations();
+        }
+    }
+}
+
+#[test]
+fn a_write_after_reading_ahead_lands_at_the_callers_place() {
+    for (model, cable) in every_drive() {
+        for items in [blocks(200, 80), vec![block(1, 80); 200]] {
+            let mut bench = setup(model, cable, &items).ring().fault("slip@2").fault("slip@6").open();
+            bench.tape.set_read_ahead(ReadAhead::Reel);
+            (0..5).for_each(|_| drop(bench.read()));
+            bench.sim.idle(Duration::from_millis(700));
+            bench.write(&[MARK]).unwrap();
+            assert_eq!(bench.on_reel(), [&items[..5], &[MARK]].concat());
+            bench.assert_no_violations();
+        }
+    }
+}
+
+#[test]
+fn erasing_to_the_end_keeps_what_lies_before() {
+    for (model, cable) in every_drive() {
+        let mut bench = setup_at(model, cable, Density::Pe, &blocks(9, 80)).ring().length(40).open();
+        bench.tape.space(Direction::Forward, 2).unwrap();
+        bench.tape.erase_to_end().unwrap();
+        assert!(bench.sim.tally().feet_moved > 2.0 * 44.0);
+        assert_eq!(bench.read_all(), blocks(2, 80));
+        bench.assert_no_violations();
+    }
+}
+
+#[test]
+fn an_erased_gap_is_invisible_to_a_reader() {
+    for (model, cable) in every_drive() {
+        let mut bench = setup(model, cable, &[]).ring().open();
+        bench.write(&blocks(1, 80)).unwrap();
+        bench.tape.erase_gap().unwrap();
+        bench.write(&[Recorded::Mark]).unwrap();
+        bench.tape.rewind().unwrap();
+        assert_eq!(bench.read_all(), [block(0, 80), MARK]);
+        bench.assert_no_violations();
+    }
+}
