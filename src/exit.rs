@@ -2,7 +2,7 @@
 
 use std::{io, process::ExitCode};
 
-use crate::output::note;
+use crate::{hints, output::note};
 
 /// The end of a command that has already printed its results.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -47,6 +47,7 @@ pub fn finish(result: anyhow::Result<Outcome>) -> ExitCode {
 pub fn print_error(error: &anyhow::Error) {
     note!("error: {error:#}");
     let hint = error.downcast_ref::<Failure>().map(|failure| failure.hint.clone());
+    let hint = hint.or_else(|| error.chain().find_map(|cause| cause.downcast_ref().map(hints::after)));
     if let Some(hint) = hint.filter(|hint| !hint.is_empty()) {
         note!("hint: {hint}");
     }

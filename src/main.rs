@@ -4,7 +4,14 @@
 #![warn(clippy::print_stdout, clippy::print_stderr)]
 
 mod commands;
+#[allow(dead_code)]
+mod confirm;
+#[allow(dead_code)]
+mod connect;
 mod exit;
+mod hints;
+mod interrupt;
+mod logger;
 mod options;
 mod output;
 
@@ -24,5 +31,6 @@ struct Cli {
 
 fn main() -> ExitCode {
     let cli = Cli::parse();
+    logger::install(cli.options.verbose);
     exit::finish(cli.command.run(&cli.options))
 }

@@ -1,0 +1,3 @@
+//! Whole-reel jobs.
+
+pub mod writing;

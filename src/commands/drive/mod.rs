@@ -1,0 +1,23 @@
+//! Subcommands that look at the adapter, the cable and the drive.
+
+mod adapters;
+mod status;
+
+use crate::{exit::Outcome, options::Options};
+
+#[derive(clap::Subcommand)]
+pub enum Command {
+    /// List the adapters that are plugged in
+    Adapters(adapters::Args),
+    /// Show the drive's status, without moving the tape
+    Status,
+}
+
+impl Command {
+    pub fn run(self, options: &Options) -> anyhow::Result<Outcome> {
+        match self {
+            Self::Adapters(args) => adapters::run(&args, options),
+            Self::Status => status::run(options),
+        }
+    }
+}

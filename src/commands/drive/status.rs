@@ -1,0 +1,58 @@
+//! `tapebridge status`
+
+use tapebridge_tape::{Error, Status};
+
+use crate::{
+    connect::Connection,
+    exit::Outcome,
+    options::{Options, cable_name},
+    output::{json, say},
+};
+
+#[derive(serde::Serialize)]
+struct Shown<'a> {
+    drive: &'a str,
+    cable: &'a str,
+    unit: u8,
+    #[serde(flatten)]
+    status: Status,
+}
+
+pub fn run(options: &Options) -> anyhow::Result<Outcome> {
+    let connection = Connection::open(options)?;
+    let status = connection.tape()?.status()?;
+    let (drive, cable, unit) = (connection.profile.name(), cable_name(options.cable), options.unit);
+    if !status.terminator_power {
+        return Err(Error::NoTerminatorPower.into());
+    } else if options.json {
+        json(&Shown { drive, cable, unit, status })?;
+    } else {
+        say!("Unit {unit} on the {cable} cable, as {drive}: {}", describe(status))?;
+    }
+    connection.finish()?;
+    if status.online { Ok(Outcome::Clean) } else { Err(Error::Offline(unit).into()) }
+}
+
+pub fn describe(status: Status) -> String {
+    if !status.online {
+        return "offline, or not there".into();
+    }
+    let loaded = status.ready || status.rewinding;
+    let facts = [
+        (true, "online"),
+        (status.ready, "ready"),
+        (status.rewinding, "rewinding"),
+        (!loaded, "not ready"),
+        (status.load_point, "at load point"),
+        (status.end_of_tape, "past the end-of-tape marker"),
+        (loaded && status.write_protected, "no write ring"),
+        (loaded && !status.write_protected, "write ring fitted"),
+        (status.high_speed == Some(true), "high speed"),
+    ];
+    let mut words: Vec<String> = facts.iter().filter(|fact| fact.0).map(|fact| fact.1.into()).collect();
+    // At load point the drive has not read the reel's density yet.
+    words.extend(
+        status.density.filter(|_| status.ready && !status.load_point).map(|density| density.to_string()),
+    );
+    words.join(", ")
+}

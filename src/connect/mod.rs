@@ -1,0 +1,158 @@
+//! From the options to an open adapter: real, simulated or replayed.
+
+mod demo;
+mod simulated;
+mod usb;
+
+use std::{fs::File, io::ErrorKind, path::Path};
+
+use anyhow::Context;
+use simulated::Simulated;
+use tapebridge_image::same_file;
+use tapebridge_simulator::Tally;
+use tapebridge_tape::{Adapter, Link, Profile, ProfileError, Recorder, Replay, Tape, units};
+
+use crate::{
+    exit::{failure, usage},
+    interrupt,
+    options::{Options, cable_name},
+};
+
+pub const SIMULATED_SERIAL: &str = "SIMULATED";
+
+/// An open adapter, and the drive that the options name.
+pub struct Connection {
+    pub adapter: Adapter,
+    pub profile: Profile,
+    options: Options,
+    simulated: Option<Simulated>,
+}
+
+impl Connection {
+    pub fn open(options: &Options) -> anyhow::Result<Self> {
+        let profile = profile(options)?;
+        let (link, simulated) = link(options, &profile)?;
+        Ok(Self { adapter: Adapter::boxed(link)?, profile, options: options.clone(), simulated })
+    }
+
+    /// The drive at `--unit`, at `--speed`, stopping on Ctrl-C.
+    pub fn tape(&self) -> anyhow::Result<Tape> {
+        let mut tape = self.adapter.tape(&self.profile, self.options.cable, self.options.unit)?;
+        tape.set_interrupt(interrupt::flag());
+        if let Some(density) =
+            self.options.sim.density.filter(|density| self.profile.densities().contains(density))
+        {
+            // A write would otherwise take the profile's density and not the one asked of the simulator.
+            if self.options.sim.writable {
+                tape.set_density(Some(density))?;
+            }
+        }
+        if let Some(speed) = self.options.speed {
+            tape.set_speed(speed)?;
+        }
+        Ok(tape)
+    }
+
+    /// What the simulated drive has counted.
+    pub fn tally(&self) -> Option<Tally> {
+        self.simulated.as_ref().map(Simulated::tally)
+    }
+
+    /// Saves a simulated reel that was written on, and the trace. Dropping does too, but can only warn.
+    pub fn finish(&self) -> anyhow::Result<()> {
+        self.simulated.as_ref().map_or(Ok(()), Simulated::save)
+    }
+}
+
+/// The link alone, with no session started on it.
+pub fn bare_link(options: &Options) -> anyhow::Result<Box<dyn Link>> {
+    Ok(link(options, &profile(options)?)?.0)
+}
+
+/// The files that the options read or write.
+fn files(options: &Options) -> impl Iterator<Item = (&'static str, &Path)> {
+    let mounted = options.sim.image.as_deref().filter(|image| *image != Path::new(demo::NAME));
+    let profile = Some(Path::new(&options.drive)).filter(|path| path.is_file());
+    let named = [
+        ("--sim", mounted),
+        ("--drive", profile),
+        ("--replay", options.replay.as_deref()),
+        ("--record", options.record.as_deref()),
+        ("--sim-trace", options.sim.trace.as_deref()),
+    ];
+    named.into_iter().filter_map(|(option, path)| Some((option, path?)))
+}
+
+/// Refuses a subcommand's own file if an option names it too. An `input` may be the mounted reel,
+/// as long as that has no ring.
+pub fn check_distinct(options: &Options, path: &Path, input: bool) -> anyhow::Result<()> {
+    let shareable = |option: &str| input && option == "--sim" && !options.sim.writable;
+    match files(options).find(|(option, other)| !shareable(option) && same_file(path, other)) {
+        Some((option, _)) => {
+            Err(usage(format!("{} is also the file of {option}", path.display()), "use another name"))
+        }
+        None => Ok(()),
+    }
+}
+
+/// The profile that `--drive` names, checked against `--cable` and `--unit`.
+pub fn profile(options: &Options) -> anyhow::Result<Profile> {
+    let path = Path::new(&options.drive);
+    let profile = match Profile::built_in(&options.drive.to_string_lossy()) {
+        Ok(profile) => profile,
+        Err(unknown) => Profile::open(path).map_err(|error| match error {
+            ProfileError::Io(error) if error.kind() == ErrorKind::NotFound => {
+                usage(unknown.to_string(), "--drive also takes the path of a profile file")
+            }
+            error => usage(format!("{}: {error}", path.display()), ""),
+        })?,
+    };
+    let (cable, unit) = (options.cable, options.unit);
+    if !profile.cables().contains(&cable) {
+        let hint = format!("use --cable {}", cable_name(profile.cables()[0]));
+        return Err(usage(format!("the {} has no {} cable", profile.name(), cable_name(cable)), hint));
+    } else if unit >= units(cable) {
+        return Err(usage(tapebridge_tape::Error::NoSuchUnit { unit, units: units(cable) }.to_string(), ""));
+    }
+    Ok(profile)
+}
+
+fn link(options: &Options, profile: &Profile) -> anyhow::Result<(Box<dyn Link>, Option<Simulated>)> {
+    for (index, (option, path)) in files(options).enumerate() {
+        if let Some((other, _)) = files(options).take(index).find(|(_, other)| same_file(path, other)) {
+            return Err(usage(format!("{option} and {other} name the same file"), "use another name"));
+        }
+    }
+    if options.sim.image.is_none() && options.sim.is_qualified() {
+        return Err(usage("the --sim-... options need --sim", "add --sim IMAGE or --sim demo"));
+    }
+    let simulated =
+        options.sim.image.as_deref().map(|image| Simulated::mount(image, options, profile)).transpose()?;
+    let link: Box<dyn Link> = match (&simulated, &options.replay) {
+        (Some(simulated), _) => Box::new(simulated.link()),
+        (None, Some(path)) => {
+            let replay = File::open(path).and_then(|file| Replay::new(Box::new(file)));
+            Box::new(replay.with_context(|| format!("cannot replay {}", path.display()))?)
+        }
+        (None, None) => Box::new(usb::open(options)?),
+    };
+    let Some(path) = &options.record else { return Ok((link, simulated)) };
+    let recorder = Recorder::new(link, Box::new(create_log(path, b"tapebridge usb")?));
+    Ok((Box::new(recorder.with_context(|| format!("cannot write {}", path.display()))?), simulated))
+}
+
+/// Creates a recording or trace. It replaces an earlier one, known by its `signature`, and nothing else.
+fn create_log(path: &Path, signature: &[u8]) -> anyhow::Result<File> {
+    let mut start = Vec::new();
+    if path.is_file() {
+        let _ = File::open(path)
+            .and_then(|file| std::io::Read::read_to_end(&mut std::io::Read::take(file, 64), &mut start));
+    }
+    if !start.is_empty() && !start.starts_with(signature) {
+        return Err(failure(
+            format!("{} exists and holds something else", path.display()),
+            "remove it or use another name",
+        ));
+    }
+    File::create(path).with_context(|| format!("cannot create {}", path.display()))
+}

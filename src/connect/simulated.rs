@@ -1,0 +1,152 @@
+//! Mounts an image on a simulated drive, and saves what is written on it.
+
+use std::{
+    io::BufWriter,
+    path::{Path, PathBuf},
+    sync::atomic::{AtomicU64, Ordering},
+    time::Duration,
+};
+
+use anyhow::Context;
+use tapebridge_image::{Format, ItemRef, NewFile, Reader, Writer};
+use tapebridge_simulator::{Bus, Density, DriveSetup, Model, Recorded, Reel, Simulator, Tally, Usb};
+use tapebridge_tape::Profile;
+
+use super::{create_log, demo};
+use crate::{
+    exit::{failure, usage},
+    options::{Options, Sim},
+};
+
+const FULL_REEL_FEET: f64 = 2400.0;
+
+pub struct Simulated {
+    simulator: Simulator,
+    unit: u8,
+    /// Where a reel with a ring is kept.
+    home: Option<(PathBuf, Format)>,
+    /// How many writes the saved image includes.
+    saved_writes: AtomicU64,
+}
+
+impl Simulated {
+    pub fn mount(image: &Path, options: &Options, profile: &Profile) -> anyhow::Result<Self> {
+        let sim = &options.sim;
+        let model = sim.model.map_or_else(|| profile.base().parse(), Ok)?;
+        let mut reel = Reel::new(density(sim, model)?);
+        let format = load(image, &mut reel, sim.writable)?;
+        let needed = reel.recorded_feet();
+        if sim.length.is_none() && needed > FULL_REEL_FEET {
+            log::warn!(
+                "the image takes {needed:.0} ft of tape, so the simulated reel is longer than a real one"
+            );
+        }
+        let wrong = |error: tapebridge_simulator::Error| usage(error.to_string(), "");
+        let feet = if needed > FULL_REEL_FEET { needed + 100.0 } else { FULL_REEL_FEET };
+        reel.set_length(sim.length.unwrap_or(feet as u32)).map_err(wrong)?;
+
+        let mut drive = DriveSetup::new(model, reel);
+        (drive.unit, drive.ring, drive.faults) = (options.unit, sim.writable, sim.faults.clone());
+        let mut bus = Bus::new(options.cable, vec![drive], &sim.cable_faults).map_err(wrong)?;
+        if let Some(path) = &sim.trace {
+            bus.trace(Box::new(create_log(path, b"$timescale")?))?;
+        }
+        let mut usb = Usb::default();
+        usb.latency = sim.latency.map_or(usb.latency, |ms| Duration::from_secs_f64(ms / 1000.0));
+        usb.bytes_per_frame = sim.link.map_or(usb.bytes_per_frame, usize::from);
+        let home = format.filter(|_| sim.writable).map(|format| (image.to_owned(), format));
+        Ok(Self {
+            simulator: Simulator::new(bus, usb),
+            unit: options.unit,
+            home,
+            saved_writes: AtomicU64::new(0),
+        })
+    }
+
+    pub fn link(&self) -> Simulator {
+        self.simulator.clone()
+    }
+
+    pub fn tally(&self) -> Tally {
+        self.simulator.tally()
+    }
+
+    pub fn save(&self) -> anyhow::Result<()> {
+        self.simulator.with_bus(|bus| {
+            let flushed = bus.flush();
+            if let (Some((path, format)), Some(reel)) = (&self.home, bus.reel(self.unit))
+                && self.saved_writes.swap(reel.writes(), Ordering::Relaxed) != reel.writes()
+            {
+                store(reel, path, *format)
+                    .with_context(|| format!("cannot save the simulated reel as {}", path.display()))?;
+            }
+            flushed.context("the simulator cannot write its trace or its temporary file")
+        })
+    }
+}
+
+impl Drop for Simulated {
+    fn drop(&mut self) {
+        if let Err(error) = self.save() {
+            log::error!("{error:#}");
+        }
+        for (time, rule) in self.tally().broken_rules {
+            log::debug!("the simulated drive objects, at {:.6} s: {rule}", time.as_secs_f64());
+        }
+    }
+}
+
+fn density(sim: &Sim, model: Model) -> anyhow::Result<Density> {
+    let Some(wanted) = sim.density else { return Ok(model.densities()[0]) };
+    model.densities().iter().copied().find(|density| density.bpi() == wanted.bpi()).ok_or_else(|| {
+        let known: Vec<String> = model.densities().iter().map(|density| density.bpi().to_string()).collect();
+        usage(
+            format!("the simulated {} has no {wanted}", model.name()),
+            format!("it has {}", known.join(" and ")),
+        )
+    })
+}
+
+/// Returns the format to save in; `None` for the demo reel, which is never saved.
+fn load(image: &Path, reel: &mut Reel, writable: bool) -> anyhow::Result<Option<Format>> {
+    if image == Path::new(demo::NAME) {
+        demo::record(reel)?;
+        return Ok(None);
+    }
+    let cannot = || format!("cannot mount {}", image.display());
+    if writable && !image.exists() {
+        NewFile::create(image, false).and_then(NewFile::commit).with_context(cannot)?;
+    }
+    let mut reader = Reader::open(image).with_context(cannot)?;
+    loop {
+        match reader.read() {
+            Ok(Some(ItemRef::Block { data, bad })) => reel.push_block(data, bad).with_context(cannot)?,
+            Ok(Some(ItemRef::Mark)) => reel.push_mark().with_context(cannot)?,
+            Ok(None) => return Ok(Some(reader.format())),
+            Err(tapebridge_image::Error::Damaged(damage)) if writable => {
+                return Err(failure(
+                    format!("{}: {damage}", cannot()),
+                    "writing would lose the rest; `convert` it first",
+                ));
+            }
+            Err(tapebridge_image::Error::Damaged(damage)) => {
+                log::warn!("{}: {damage}; only what comes before is mounted", image.display());
+                return Ok(None);
+            }
+            Err(error) => return Err(error).with_context(cannot),
+        }
+    }
+}
+
+fn store(reel: &mut Reel, path: &Path, format: Format) -> anyhow::Result<()> {
+    let file = NewFile::create(path, true)?;
+    let mut writer = Writer::new(BufWriter::new(file.as_file()), format);
+    for item in reel.contents() {
+        match item? {
+            Recorded::Block { data, bad } => writer.write_block(&data, bad)?,
+            Recorded::Mark => writer.write_mark()?,
+        }
+    }
+    writer.finish()?.into_inner().map_err(|error| error.into_error())?;
+    Ok(file.commit()?)
+}

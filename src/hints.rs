@@ -1,0 +1,43 @@
+//! What to try next after each error of the adapter or drive.
+
+use tapebridge_tape::{Error, LinkError};
+
+/// Empty if there is nothing useful to say.
+pub fn after(error: &Error) -> String {
+    match error {
+        Error::NoAdapter => "plug it in and run `tapebridge doctor`; or add --sim demo to try without one",
+        Error::NoSuchAdapter(_) => "`tapebridge adapters` lists the serial numbers",
+        Error::SeveralAdapters(_) => "choose one with --adapter SERIAL",
+        Error::Permission(_) => {
+            "install the udev rules, add yourself to the group `tape`, log in again and replug the adapter"
+        }
+        Error::InUse(_) => "wait for the other program, or stop it; `fuser -v /dev/bus/usb/*/*` names it",
+        Error::Version { adapter, driver } if adapter > driver => "update tapebridge",
+        Error::Version { .. } | Error::NotAnAdapter => {
+            "update the firmware: run `tapebridge adapters --bootloader`, or plug the Pico in with BOOTSEL held, \
+             and copy tapebridge-pico.uf2 onto it"
+        }
+        Error::Link(LinkError::Diverged) => "replay with the same version, subcommand and options as the recorded run",
+        Error::Link(LinkError::Unplugged) => "plug it in again; the tape has stopped",
+        Error::Link(_) | Error::Usb(_) | Error::Protocol(_) => {
+            "replug the adapter, straight into the computer and not a hub; if it recurs, run with --record FILE and report it"
+        }
+        Error::NoTerminatorPower => "connect the adapter's 5 V supply and check its fuse",
+        Error::Offline(_) => {
+            "load the reel and press ONLINE; check --unit and --cable; `tapebridge doctor` looks for cable faults"
+        }
+        Error::NotReady => "load the reel, and clear any fault shown on the drive's panel",
+        Error::DroppedReady => "look at the tape path before touching anything: the tape may be stuck to the head",
+        Error::StillBusy | Error::NoAnswer(_) | Error::Stalled(_) | Error::EndlessBlock => {
+            "check --drive, then run `tapebridge doctor`"
+        }
+        Error::Rejected { .. } | Error::Failed { .. } | Error::CacheMismatch => "`tapebridge sense` may say more",
+        Error::Unsupported { .. } => "name the drive with --drive, or describe it in a profile file",
+        Error::Unarmed => "this takes a command that looks like a write; unload the reel and take its ring out",
+        Error::NoRing => "unload the reel and fit the ring; nothing was written",
+        Error::WriteFailed { .. } => "clean the head and try another reel",
+        Error::PositionLost => "rewind and start again",
+        _ => "",
+    }
+    .into()
+}
