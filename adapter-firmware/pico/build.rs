@@ -1,0 +1,6 @@
+//! Tells the linker where `link.x` is.
+
+fn main() {
+    println!("cargo::rustc-link-search={}", env!("CARGO_MANIFEST_DIR"));
+    println!("cargo::rerun-if-changed=link.x");
+}
