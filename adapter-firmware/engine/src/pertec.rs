@@ -70,9 +70,7 @@ pub fn strobe(port: &mut impl Port, cycle: &Cycle) {
         port.drive(command);
         port.delay_ns(SETTLE_NS);
     }
-    port.drive(command | strobe.bits());
-    port.delay_ns(width_ns);
-    port.drive(command);
+    port.pulse(command | strobe.bits(), width_ns, command);
     port.delay_ns(HOLD_NS);
     if command != idle {
         port.drive(idle);

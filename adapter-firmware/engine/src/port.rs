@@ -54,8 +54,21 @@ pub trait Port {
     /// Asserts exactly these `PertecOut` or `StcOut` lines, and returns once they are on the cable.
     fn drive(&mut self, lines: u32);
 
-    /// Samples the drive's lines.
+    /// Drives `during` for at least `width_ns`, then `after`. A port whose `drive` is slow should
+    /// time this in hardware: one strobe has to be between 1.0 and 1.2 us wide.
+    fn pulse(&mut self, during: u32, width_ns: u32, after: u32) {
+        self.drive(during);
+        self.delay_ns(width_ns);
+        self.drive(after);
+    }
+
+    /// Samples the drive's lines. Without terminator power they mean nothing.
     fn sense(&mut self) -> Levels;
+
+    /// Samples the STC multiplex bus alone, where that is quicker.
+    fn multiplex(&mut self) -> u16 {
+        self.sense().multiplex
+    }
 
     /// Whether FDBY or BUSY is asserted. Called in a tight loop, so it should be cheap.
     fn is_busy(&mut self) -> bool;
@@ -75,6 +88,7 @@ pub trait Port {
     fn send(&mut self, frames: &[u16]) -> usize;
 
     /// Ends the handshake and releases its lines. Returns false if a received frame was lost, the
-    /// drive asked for a frame when none was queued, or a queued frame was not taken.
+    /// drive asked for a frame when none was queued, or a queued frame was not taken. For
+    /// `Loopback` only the first need be checked.
     fn end(&mut self) -> bool;
 }

@@ -55,7 +55,7 @@ pub fn multiplex(port: &mut impl Port, lines: u32, mut first: Option<u16>) -> [u
         let value = first.take().unwrap_or_else(|| {
             port.drive(lines & StcOut::ADDRESS.bits() | StcOut::select(select).bits());
             port.delay_ns(SETTLE_NS);
-            port.sense().multiplex
+            port.multiplex()
         });
         byte.copy_from_slice(&value.to_le_bytes());
     }
