@@ -52,7 +52,8 @@ pub struct Gpio(IO_BANK0);
 impl Gpio {
     /// Gives each pin to its owner. The state machines must have set their outputs low.
     pub fn new(io: IO_BANK0, pads: &PADS_BANK0) -> Self {
-        let give = |pin: u8, function| io.gpio(pin.into()).gpio_ctrl().write(|w| w.funcsel().variant(function));
+        let give =
+            |pin: u8, function| io.gpio(pin.into()).gpio_ctrl().write(|w| w.funcsel().variant(function));
         for pin in SWITCHES {
             set(pin, false);
             // SAFETY: any mask is valid.

@@ -66,9 +66,9 @@ impl<B: Deref<Target = RegisterBlock>> Machine<B> {
         }
         let wrap = program.wrap;
         // SAFETY: all three are five-bit numbers.
-        self.registers()
-            .sm_execctrl()
-            .write(|w| unsafe { w.wrap_top().bits(wrap.source).wrap_bottom().bits(wrap.target).jmp_pin().bits(pin) });
+        self.registers().sm_execctrl().write(|w| unsafe {
+            w.wrap_top().bits(wrap.source).wrap_bottom().bits(wrap.target).jmp_pin().bits(pin)
+        });
         self.execute(0);
     }
 

@@ -3,6 +3,7 @@
 #![no_std]
 #![no_main]
 
+mod copy;
 mod gpio;
 mod machine;
 mod pins;

@@ -145,12 +145,22 @@ impl Port for Board {
         self.shift.drive(lines);
     }
 
+    fn pulse(&mut self, during: u32, width_ns: u32, after: u32) {
+        self.shift.pulse(during, width_ns, after);
+    }
+
+    fn multiplex(&mut self) -> u16 {
+        self.shift.multiplex()
+    }
+
     fn sense(&mut self) -> Levels {
         // The pins first: status is valid only once BUSY has fallen.
         let pins = gpio::levels();
         let is_set = |pin: u8| pins & 1 << pin != 0;
         let slow = match self.cable {
-            Some(Cable::Stc) => self.shift.stc().map(|(lines, bus)| (lines | gather(&STC_LEVELS, is_set), bus)),
+            Some(Cable::Stc) => {
+                self.shift.stc().map(|(lines, bus)| (lines | gather(&STC_LEVELS, is_set), bus))
+            }
             _ => self.shift.pertec().map(|lines| (lines | gather(&PERTEC_LEVELS, is_set), 0)),
         };
         let data = (pins >> pins::DATA & 0x1ff) as u16;
@@ -205,7 +215,8 @@ impl Port for Board {
         self.machine.park();
         self.machine.execute(op!("set pins, 0"));
         let kept_up = self.ring.stop() & !self.machine.take_overflow();
-        let finished = handshake != Handshake::Write || self.machine.take() == Some(0);
+        let finished =
+            handshake != Handshake::Write || (self.machine.take(), self.machine.take()) == (Some(0), None);
         self.machine.clear();
         if handshake == Handshake::Loopback {
             self.open_write_lines();

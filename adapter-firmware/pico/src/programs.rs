@@ -2,7 +2,8 @@
 //!
 //! Each looks at its strobe a second time, at least 48 ns later, so that ringing is not counted.
 //! `set pins` takes 1 for TRAK and 2 for FLWD or STOP. A write ends by reporting the bit that
-//! follows the last frame's LAST. The cycle counts are in the board's timing budget.
+//! follows the last frame's LAST, and reports again if the drive goes on.
+//! The cycle counts are in the board's timing budget.
 
 use pio::{Program, pio_asm};
 use tapebridge_engine::frame;
@@ -12,7 +13,9 @@ use crate::pins;
 // The programs name pins by number, and take a received frame straight from the pins.
 const _: () = {
     assert!(pins::STROBE == 11 && pins::DEMAND == 12 && pins::LAST == pins::ACK + 1);
-    assert!(frame::GATED == 1 << (pins::GATE - pins::DATA) && frame::BUSY == 1 << (pins::ACTIVE - pins::DATA));
+    assert!(
+        frame::GATED == 1 << (pins::GATE - pins::DATA) && frame::BUSY == 1 << (pins::ACTIVE - pins::DATA)
+    );
     assert!(frame::LAST == 1 << 9);
 };
 
@@ -59,6 +62,13 @@ impl Programs {
             "last:",
             "   in osr, 1",
             "   push",
+            "after:",
+            "   wait 0 gpio 12",
+            "   wait 1 gpio 12 [5]",
+            "   jmp pin, unwanted",
+            "   jmp after",
+            "unwanted:",
+            "   push",
             "   wait 1 irq 7",
         );
         // The 2925 wants TRAK no sooner than 100 ns after TREQ (StorageTek 2920 Table 4-14).
@@ -92,10 +102,10 @@ impl Programs {
             ".wrap",
             "last:",
             "   set pins, 2",
-            "   in osr, 1",
-            "   push",
             "   wait 0 gpio 11",
             "   set pins, 0",
+            "   in osr, 1",
+            "   push",
             "   wait 1 irq 7",
         );
         // STOP lasts 1.5 us; section 4.4.10.2 asks for 1 us.

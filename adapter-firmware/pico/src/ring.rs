@@ -42,16 +42,30 @@ impl Ring {
         // aligned to its size and may be changed by others.
         unsafe {
             let pio = &*PIO0::ptr();
-            let (from, to) =
-                if receiving { (pio.rxf(0).as_ptr() as u32, ring) } else { (ring, pio.txf(0).as_ptr() as u32) };
+            let (from, to) = if receiving {
+                (pio.rxf(0).as_ptr() as u32, ring)
+            } else {
+                (ring, pio.txf(0).as_ptr() as u32)
+            };
             channel.ch_read_addr().write(|w| w.bits(from));
             channel.ch_write_addr().write(|w| w.bits(to));
-            channel.ch_trans_count().write(|w| w.bits(u32::MAX));
-            channel.ch_ctrl_trig().write(|w| {
-                if receiving { w.treq_sel().pio0_rx0() } else { w.treq_sel().pio0_tx0() };
+            channel.ch_al1_ctrl().write(|w| {
+                if receiving {
+                    w.treq_sel().pio0_rx0()
+                } else {
+                    w.treq_sel().pio0_tx0()
+                };
                 w.incr_write().bit(receiving).incr_read().bit(!receiving).ring_sel().bit(receiving);
-                w.ring_size().bits(size_of::<Slots>().ilog2() as u8).data_size().size_halfword().en().set_bit()
+                w.ring_size()
+                    .bits(size_of::<Slots>().ilog2() as u8)
+                    .data_size()
+                    .size_halfword()
+                    .en()
+                    .set_bit()
             });
+            // The processor uses the queues too, so the count of data requests starts afresh.
+            self.dma.ch0_dbg_ctdreq().write(|w| w.bits(0));
+            channel.ch_al1_trans_count_trig().write(|w| w.bits(u32::MAX));
         }
         self.running = true;
     }

@@ -8,12 +8,14 @@ use crate::{
     pins,
 };
 
-/// From one latch pulse to the next when words are sent back to back: 141 cycles.
-const SEND_NS: u32 = 1128;
+/// From one latch pulse to the next when words are sent back to back: 142 cycles.
+const SEND_NS: u32 = 1136;
 
 /// The status register holds the power sense and nine Pertec lines, then the STC lines.
 const PERTEC_BITS: u32 = 10;
 const STC_BITS: u32 = 30;
+const MULTIPLEX_BITS: u32 = 9;
+const POWER: u32 = 1 << (PERTEC_BITS - 1);
 
 const _: () = assert!(pins::SHIFT_LATCH == pins::SHIFT_CLOCK + 1);
 
@@ -109,16 +111,23 @@ impl Shift {
         self.request(PERTEC_BITS, true);
         let low = !self.answer();
         let lines = low & PertecIn::FFBY.bits() | (low >> 1 & 0xff) * PertecIn::FRDY.bits();
-        (low & 1 << 9 == 0).then_some(lines | AdapterStatus::TERMINATOR_POWER.bits())
+        (low & POWER == 0).then_some(lines | AdapterStatus::TERMINATOR_POWER.bits())
     }
 
     /// The same for STC, and the multiplex bus.
     pub fn stc(&mut self) -> Option<(u32, u16)> {
         self.request(PERTEC_BITS, true);
         self.request(STC_BITS, false);
-        let powered = self.answer() & 1 << 9 != 0;
+        let powered = self.answer() & POWER != 0;
         let low = !self.answer();
         let lines = ((low & 1) * StcIn::RECV.bits()) | ((low >> 1 & 0xf_ffff) * StcIn::TMS.bits());
         powered.then_some((lines | AdapterStatus::TERMINATOR_POWER.bits(), (low >> 21 & 0x1ff) as u16))
+    }
+
+    /// The multiplex bus alone. It comes first among the STC lines.
+    pub fn multiplex(&mut self) -> u16 {
+        self.request(PERTEC_BITS + MULTIPLEX_BITS, true);
+        let bits = self.answer();
+        if bits >> MULTIPLEX_BITS & POWER != 0 { !bits as u16 & 0x1ff } else { 0 }
     }
 }

@@ -33,7 +33,8 @@ fn main() -> io::Result<()> {
     let flash = flash(&elf).ok_or(io::Error::other("the input is not an ELF file for the Pico's flash"))?;
     let mut uf2 = Vec::new();
     for (index, page) in flash.chunks(PAGE).enumerate() {
-        let header = [MAGIC[0], MAGIC[1], HAS_FAMILY, FLASH + index * PAGE, PAGE, index, flash.len() / PAGE, RP2040];
+        let header =
+            [MAGIC[0], MAGIC[1], HAS_FAMILY, FLASH + index * PAGE, PAGE, index, flash.len() / PAGE, RP2040];
         uf2.extend(header.iter().flat_map(|&word| (word as u32).to_le_bytes()));
         uf2.extend(page);
         uf2.resize((index + 1) * BLOCK - 4, 0);

@@ -51,10 +51,17 @@ pub struct Usb<'a> {
 
 impl<'a> Usb<'a> {
     /// Attaches to the bus.
-    pub fn new(bus: &'a UsbBusAllocator<UsbBus>, timer: Timer, serial: &'a str, identity: Identity) -> Option<Self> {
+    pub fn new(
+        bus: &'a UsbBusAllocator<UsbBus>,
+        timer: Timer,
+        serial: &'a str,
+        identity: Identity,
+    ) -> Option<Self> {
         let class = Class::new(bus, identity).ok()?;
-        let strings =
-            StringDescriptors::default().manufacturer(usb::MANUFACTURER).product(usb::PRODUCT).serial_number(serial);
+        let strings = StringDescriptors::default()
+            .manufacturer(usb::MANUFACTURER)
+            .product(usb::PRODUCT)
+            .serial_number(serial);
         let device = UsbDeviceBuilder::new(bus, UsbVidPid(usb::VENDOR_ID, usb::PRODUCT_ID))
             .usb_rev(usb_device::device::UsbRev::Usb200)
             .device_class(VENDOR_CLASS)
@@ -98,7 +105,9 @@ impl<'a> Usb<'a> {
             }
             Some(Event::Cleared(usb::ENDPOINT_IN)) => self.replies = Replies::restart(),
             Some(Event::Cleared(usb::ENDPOINT_OUT)) => self.requests = Requests::restart(),
-            Some(Event::Vendor(Control::Resync(session))) if self.bootloader_since.is_none() => engine.resync(session),
+            Some(Event::Vendor(Control::Resync(session))) if self.bootloader_since.is_none() => {
+                engine.resync(session)
+            }
             Some(Event::Vendor(Control::Bootloader)) => {
                 self.bootloader_since = Some(self.timer.get_counter_low());
                 engine.detach();
