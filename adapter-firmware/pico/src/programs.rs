@@ -1,6 +1,7 @@
 //! The byte handshakes as PIO programs. A cycle is 8 ns.
 //!
 //! Each looks at its strobe a second time, at least 48 ns later, so that ringing is not counted.
+//! After a false alarm it must not wait for the line to fall: the true strobe may have begun.
 //! `set pins` takes 1 for TRAK and 2 for FLWD or STOP. A write ends by reporting the bit that
 //! follows the last frame's LAST, and reports again if the drive goes on.
 //! The cycle counts are in the board's timing budget.
@@ -35,11 +36,11 @@ impl Programs {
     pub fn new() -> Self {
         // Data is set up before FRSTR and held past it, so any moment inside the strobe will do.
         let pertec_read = pio_asm!(
-            "top:",
             "   wait 0 gpio 11",
+            "strobe:",
             "   wait 1 gpio 11 [5]",
             "   jmp pin, take",
-            "   jmp top",
+            "   jmp strobe",
             "take:",
             "   in pins, 11",
             "   push noblock",
@@ -62,8 +63,8 @@ impl Programs {
             "last:",
             "   in osr, 1",
             "   push",
-            "after:",
             "   wait 0 gpio 12",
+            "after:",
             "   wait 1 gpio 12 [5]",
             "   jmp pin, unwanted",
             "   jmp after",
@@ -110,11 +111,11 @@ impl Programs {
         );
         // STOP lasts 1.5 us; section 4.4.10.2 asks for 1 us.
         let stc_space = pio_asm!(
-            "top:",
             "   wait 0 gpio 12",
+            "sensed:",
             "   wait 1 gpio 12 [5]",
             "   jmp pin, stop",
-            "   jmp top",
+            "   jmp sensed",
             "stop:",
             "   set pins, 2",
             "   set x, 5",

@@ -110,7 +110,7 @@ impl Shift {
     pub fn pertec(&mut self) -> Option<u32> {
         self.request(PERTEC_BITS, true);
         let low = !self.answer();
-        let lines = low & PertecIn::FFBY.bits() | (low >> 1 & 0xff) * PertecIn::FRDY.bits();
+        let lines = (low & PertecIn::FFBY.bits()) | ((low >> 1 & 0xff) * PertecIn::FRDY.bits());
         (low & POWER == 0).then_some(lines | AdapterStatus::TERMINATOR_POWER.bits())
     }
 
