@@ -1,9 +1,7 @@
 //! What the drive sees when the adapter or its host starts, stops or fails.
 
-use tapebridge_protocol::{
-    Action, AdapterStatus, Cable, Cycle, PertecIn, PertecOut, StcIn, StcOut, Transfer,
-};
-use tapebridge_rig::{Bench, Edge, MS, Options, Rig, US};
+use tapebridge_protocol::{AdapterStatus, Cable, PertecIn, PertecOut, StcIn, StcOut, Transfer};
+use tapebridge_rig::{Bench, MS, Options, Rig, US};
 use tapebridge_simulator::{Bus, Density, Model, line};
 use tapebridge_tape::{Adapter, Error};
 
@@ -20,30 +18,6 @@ on_each_cable!(
     a_broken_last_word_line_is_reported,
     every_pulse_is_latched,
 );
-
-fn transfer(cable: Cable, transfer: Transfer, length: u32) -> Cycle {
-    let lines = match (cable, transfer == Transfer::Write) {
-        (Cable::Pertec, false) => 0,
-        (Cable::Pertec, true) => PertecOut::FWRT.bits(),
-        (Cable::Stc, false) => StcOut::command(0b0100).bits(),
-        (Cable::Stc, true) => StcOut::command(0b0110).bits(),
-    };
-    let mut cycle = Cycle::new(cable, Action::Command, lines);
-    (cycle.transfer, cycle.length, cycle.room) = (transfer, length, length);
-    cycle
-}
-
-/// Runs until a hundred more bytes have crossed the cable.
-fn run_into_block(rig: &Rig) {
-    let mut bench = rig.bench();
-    let strobes = if bench.bus.cable() == Cable::Pertec { "FRSTR FDWDS" } else { "TREQ" };
-    let deadline = bench.now() + 1000 * MS;
-    bench.trace.clear();
-    while bench.trace.times(Edge::Rise(strobes)).len() < 100 {
-        assert!(bench.now() < deadline, "no block came");
-        bench.run(MS);
-    }
-}
 
 /// Runs until the tape has stood still, with no command in progress, for 20 ms.
 fn run_until_stopped(rig: &Rig, patience: u64) {
@@ -117,7 +91,8 @@ fn a_write_outlives_a_suspend_or_a_bus_reset(cable: Cable) {
 }
 
 fn a_crash_a_hang_or_a_power_cut_releases_the_cable(cable: Cable) {
-    let mishaps: [(fn(&mut Bench), u64, u32); 3] =
+    type Mishap = fn(&mut Bench);
+    let mishaps: [(Mishap, u64, u32); 3] =
         [(Bench::crash, 2_000, 1), (Bench::hang, 51 * MS, 1), (|bench| bench.set_power(false), 100, 0)];
     for (mishap, within, resets) in mishaps {
         let mut drive = drive(Model::Stk2921, Density::Pe, &blocks(&[6000, 80]));
@@ -195,7 +170,10 @@ fn a_broken_last_word_line_is_reported(cable: Cable) {
     let mut write = transfer(cable, Transfer::Write, 4);
     write.silence_ms = 100;
     let (ending, _) = Raw::new(&rig).run(write, b"data");
-    assert_ne!(ending.pulses & AdapterStatus::OVERRUN.bits(), 0);
+    // The Pertec drive goes on strobing, which the adapter sees. The STC drive gives up, and says so
+    // (StorageTek 2920 section 4.4.7.1.1).
+    let overrun = if cable == Cable::Pertec { AdapterStatus::OVERRUN.bits() } else { StcIn::OVRNS.bits() };
+    assert_ne!(ending.status() & overrun, 0);
 }
 
 /// Pulses far shorter than any in the manuals, while the drive is busy with something else.

@@ -1,10 +1,10 @@
 use std::time::Duration;
 
 use tapebridge_protocol::{
-    Cable, Control, Cycle, Ending, Link, Reply, Request,
+    Action, Cable, Control, Cycle, Ending, Link, PertecOut, Reply, Request, StcOut, Transfer,
     frame::{Decoder, Encoder},
 };
-use tapebridge_rig::{Options, Rig};
+use tapebridge_rig::{Edge, MS, Options, Rig};
 use tapebridge_simulator::{Bus, Density, DriveSetup, Model, Recorded, Reel};
 use tapebridge_tape::{Adapter, Block, Found, Profile, Tape};
 
@@ -101,6 +101,31 @@ pub fn assert_clean(rig: &Rig) {
     assert_eq!(rig.bench().watchdog_resets, 0);
     // What the linker script reserves.
     assert!(rig.bench().stack_used() <= 20 * 1024);
+}
+
+/// A read or a write on unit 0.
+pub fn transfer(cable: Cable, transfer: Transfer, length: u32) -> Cycle {
+    let lines = match (cable, transfer == Transfer::Write) {
+        (Cable::Pertec, false) => 0,
+        (Cable::Pertec, true) => PertecOut::FWRT.bits(),
+        (Cable::Stc, false) => StcOut::command(0b0100).bits(),
+        (Cable::Stc, true) => StcOut::command(0b0110).bits(),
+    };
+    let mut cycle = Cycle::new(cable, Action::Command, lines);
+    (cycle.transfer, cycle.length, cycle.room) = (transfer, length, length);
+    cycle
+}
+
+/// Runs until a hundred more bytes have crossed the cable.
+pub fn run_into_block(rig: &Rig) {
+    let mut bench = rig.bench();
+    let strobes = if bench.bus.cable() == Cable::Pertec { "FRSTR FDWDS" } else { "TREQ" };
+    let deadline = bench.now() + 1000 * MS;
+    bench.trace.clear();
+    while bench.trace.times(Edge::Rise(strobes)).len() < 100 {
+        assert!(bench.now() < deadline, "no block came");
+        bench.run(MS);
+    }
 }
 
 /// A session without the driver, for cycles that it would not send or would not show.

@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use tapebridge_protocol::{Action, Cable, Cycle, PertecOut};
+use tapebridge_protocol::{Action, Cable, Cycle, PertecOut, Transfer};
 use tapebridge_rig::{
     Corner,
     Edge::{Change, Fall, Rise},
@@ -20,7 +20,8 @@ const BUS: &str = "DATA0 DATA1 DATA2 DATA3 DATA4 DATA5 DATA6 DATA7 DATAP";
 on_each_cable!(
     streams_reads_at_625_kb_a_second,
     reinstructs_within_100_us,
-    streams_writes_at_625_kb_a_second
+    streams_writes_at_625_kb_a_second,
+    takes_write_data_faster_than_the_tape,
 );
 
 #[track_caller]
@@ -76,25 +77,41 @@ fn reinstructs_within_100_us(cable: Cable) {
 }
 
 fn streams_writes_at_625_kb_a_second(cable: Cable) {
-    // More than the adapter can hold.
-    let items = blocks(&[32_768; 8]);
+    // Twice what the adapter can hold.
+    let items = blocks(&[32_768; 12]);
     let (rig, mut tape) = open(cable, with_ring(drive(Model::Stk2922, Density::Gcr, &[])));
     tape.allow_writing(true).unwrap();
     rig.bench().trace.clear();
-    let start = rig.bench().now();
-    for (index, item) in items.iter().enumerate() {
+    for item in &items {
         tape.write_block(item).unwrap();
-        if index == 3 {
-            let rate = 4 * 32_768 * MS / (rig.bench().now() - start);
-            println!("measured: {cable:?} write data over USB: {rate} kB/s");
-            assert!(rate > 625);
-        }
     }
     tape.flush().unwrap();
     assert!(recorded(&rig) == items);
     // Table 2-4: 0.5 ms in GCR at 100 ips.
-    measure(&format!("{cable:?} end of a write to the next"), &reinstructs(&rig, cable), 7, 0..=500 * US);
+    measure(&format!("{cable:?} end of a write to the next"), &reinstructs(&rig, cable), 11, 0..=500 * US);
     assert_eq!(rig.bench().bus.tally().repositions, 0);
+    assert_clean(&rig);
+}
+
+/// The second block crosses USB while the first goes to the tape.
+fn takes_write_data_faster_than_the_tape(cable: Cable) {
+    let items = blocks(&[65_536, 60_000]);
+    let rig = plug(cable, with_ring(drive(Model::Stk2922, Density::Gcr, &[])), Options::default());
+    let mut raw = Raw::new(&rig);
+    let mut submit = |item: &[u8]| {
+        let mut write = transfer(cable, Transfer::Write, item.len() as u32);
+        write.lines |= if cable == Cable::Pertec { PertecOut::FHISP.bits() } else { 0 };
+        raw.submit(write, item);
+    };
+    submit(&items[0]);
+    run_into_block(&rig);
+    let start = rig.bench().now();
+    submit(&items[1]);
+    let rate = 60_000 * MS / (rig.bench().now() - start);
+    println!("measured: {cable:?} write data over USB: {rate} kB/s");
+    assert!(rate > 625);
+    let busy = if cable == Cable::Pertec { "FDBY" } else { "BUSY" };
+    assert_eq!(rig.bench().trace.times(Fall(busy)), [], "the first block is over");
     assert_clean(&rig);
 }
 
