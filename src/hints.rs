@@ -34,6 +34,7 @@ pub fn after(error: &Error) -> String {
         Error::Rejected { .. } | Error::Failed { .. } | Error::CacheMismatch => "`tapebridge sense` may say more",
         Error::Unsupported { .. } => "name the drive with --drive, or describe it in a profile file",
         Error::Unarmed => "this takes a command that looks like a write; unload the reel and take its ring out",
+        Error::Unproven(_) => "take the ring out, check --drive, and run `tapebridge doctor`",
         Error::NoRing => "unload the reel and fit the ring; nothing was written",
         Error::WriteFailed { .. } => "clean the head and try another reel",
         Error::PositionLost => "rewind and start again",

@@ -204,6 +204,8 @@ impl Run {
         } else if !bus.armed && !interlock::allows_unarmed(&cycle, status, bus.follows_mode_set) {
             self.refuse(status, Fate::Unarmed);
         } else {
+            // STC status is promised only between commands (StorageTek 2920 section 4.4.1.4).
+            self.past_end_since = (status & roles(cycle.cable).end_of_tape != 0).then_some(self.phase_since);
             self.strobe(bus, buffer);
         }
     }

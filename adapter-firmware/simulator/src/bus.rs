@@ -241,7 +241,9 @@ impl Bus {
     /// Does what an operator does with a drive that is offline: rewinds, threads, and puts it online.
     pub fn reload(&mut self) {
         let now = self.now;
-        self.decks().filter(|(_, deck)| !deck.online || !deck.loaded).for_each(|(_, deck)| deck.load(now, 0));
+        self.decks()
+            .filter(|(_, deck)| !deck.online || !deck.loaded || deck.machine_check.is_some())
+            .for_each(|(_, deck)| deck.load(now, 0));
         for slot in &mut self.slots {
             slot.drive.forget_status();
             slot.next = 0;

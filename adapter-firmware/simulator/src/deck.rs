@@ -114,6 +114,8 @@ pub struct Deck {
     pub ring: bool,
     pub online: bool,
     pub loaded: bool,
+    /// The fault that has stopped the drive, as a 2920's test and return code.
+    pub machine_check: Option<(u8, u8)>,
     rewinds_until: u64,
     /// When the tape leaves the supply reel, unless something stops it.
     runs_off_at: u64,
@@ -141,6 +143,7 @@ impl Deck {
             ring: setup.ring,
             online: true,
             loaded: setup.loaded,
+            machine_check: None,
             reel: setup.reel,
             rewinds_until: 0,
             runs_off_at: NEVER,
@@ -160,7 +163,7 @@ impl Deck {
         let rewinding = self.loaded && now < self.rewinds_until;
         State {
             online: self.online,
-            ready: self.online && self.loaded && !rewinding,
+            ready: self.online && self.loaded && !rewinding && self.machine_check.is_none(),
             rewinding,
             protected: self.loaded && !self.ring,
             load_point: self.loaded && place == 0 && !rewinding,
@@ -212,6 +215,7 @@ impl Deck {
         self.rewinds_until = self.rewinds_until.max(now + duration);
         self.online = true;
         self.loaded = true;
+        self.machine_check = None;
     }
 
     /// Stops the tape where it is.
@@ -235,7 +239,13 @@ impl Deck {
         if self.faults.take(self.cursor.blocks, FaultKind::Offline) {
             self.online = false;
         }
-        (self.unplugged || !self.online).then(|| Pass::rejected(now, reject::DROPPED_READY))
+        if self.faults.take(self.cursor.blocks, FaultKind::MachineCheck) {
+            // The example in StorageTek 2920 section 4.4.17.3.2. The F880 also goes offline (IRDY).
+            self.machine_check = Some((0x32, 0x11));
+            self.online &= self.model != Model::F880;
+        }
+        (self.unplugged || !self.online || self.machine_check.is_some())
+            .then(|| Pass::rejected(now, reject::DROPPED_READY))
     }
 
     pub(crate) fn start(&mut self, now: u64, heading: Heading, target: u64) -> Pass {

@@ -28,6 +28,8 @@ pub enum FaultKind {
     Offline,
     /// Is never reached: the adapter disappears.
     Unplug,
+    /// Is never reached: the drive stops with a fault of its own, which a 2920 shows as code 331.
+    MachineCheck,
 }
 
 /// A fault at a block, counting data blocks from 0 at load point.
@@ -49,8 +51,8 @@ impl FromStr for Fault {
 
     fn from_str(text: &str) -> Result<Self, Error> {
         parse(&text.trim().to_ascii_lowercase()).ok_or(Error::Syntax(
-            "KIND@BLOCK, where KIND is bad, flaky, forward, slip, offline or unplug; transient@BLOCK:N; \
-             or dead-track@BLOCK:T, where T is 0 to 7 or P",
+            "KIND@BLOCK, where KIND is bad, flaky, forward, slip, offline, unplug or machine-check; \
+             transient@BLOCK:N; or dead-track@BLOCK:T, where T is 0 to 7 or P",
         ))
     }
 }
@@ -74,6 +76,7 @@ fn parse(text: &str) -> Option<Fault> {
         ("dead-track", Some(track)) => FaultKind::DeadTrack(track.parse().ok().filter(|&track| track < 8)?),
         ("slip", None) => FaultKind::Slip,
         ("offline", None) => FaultKind::Offline,
+        ("machine-check", None) => FaultKind::MachineCheck,
         ("unplug", None) => FaultKind::Unplug,
         _ => return None,
     };

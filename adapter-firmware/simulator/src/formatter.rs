@@ -7,8 +7,8 @@ use crate::{
     DriveSetup,
     cache::{Cache, Mode},
     deck::{Deck, Pass, Report, reject},
-    model::Model,
-    reel::Cursor,
+    model::{Maker, Model},
+    reel::{Cursor, Density},
     units::SECOND,
     write_head::Inscribe,
 };
@@ -133,8 +133,27 @@ impl Formatter {
         }
         deck.rewind(now);
         deck.loaded &= !whole_package;
-        self.last_test = self.failing_test.unwrap_or((0x52, 0));
+        // Table 9-2. Test 42 is the first that writes, and needs a ring (section 9.3.4.1); the manual
+        // does not give its return codes.
+        let last = match deck.model {
+            _ if !deck.ring => (0x42, 1),
+            Model::Stk2921 => (0x4f, 0),
+            Model::Stk2925 => (0x64, 0),
+            _ => (0x5f, 0),
+        };
+        self.last_test = self.failing_test.unwrap_or(last);
         Pass { end: now.max(deck.capstan.rests_at) + DIAGNOSTICS, ..Pass::at_rest(now) }
+    }
+
+    /// The next reel starts in PE, at the switches' speed (StorageTek 2920 sections 4.3.24 and 3.9.1).
+    pub fn unload(&mut self, now: u64) {
+        self.cache.clear_history();
+        self.deck.unload(now);
+        if matches!(self.deck.model.maker(), Maker::StorageTek | Maker::Telex) {
+            self.deck.density = Density::Pe;
+            (self.deck.capstan.fast, self.deck.capstan.long_gap) = (self.deck.model.has_two_speeds(), 0);
+            self.mode_fixed = false;
+        }
     }
 
     /// Loop write-to-read needs the tape at load point, or none (StorageTek 2920 section 4.4.8).

@@ -1,6 +1,7 @@
 //! Everything a drive can be told to do, by one name on both cables.
 
 use strum::{Display, EnumIter, EnumString};
+use tapebridge_protocol::Cable;
 
 /// A drive command. A [`Profile`](crate::Profile) says which ones a drive has, and their lines.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Display, EnumIter, EnumString)]
@@ -19,6 +20,7 @@ pub enum Command {
     SearchReverseWithData,
     Write,
     WriteEdit,
+    WriteInPlace,
     WriteMark,
     EraseGap,
     EraseVariable,
@@ -26,6 +28,12 @@ pub enum Command {
     Rewind,
     Unload,
     Load,
+    CodedRewind,
+    #[strum(serialize = "coded-unload-1")]
+    CodedUnload1,
+    #[strum(serialize = "coded-unload-2")]
+    CodedUnload2,
+    CodedLoad,
     #[strum(serialize = "select-800")]
     Select800,
     #[strum(serialize = "select-1600")]
@@ -84,16 +92,30 @@ impl Command {
     pub fn effect(self) -> Effect {
         use Command::*;
         match self {
-            Write | WriteEdit | WriteMark | EraseGap | EraseVariable | EraseSecure => Effect::Writes,
+            _ if self.records() => Effect::Writes,
             // The manuals do not rule out writing by these.
             LoadedDiagnostics | AllDiagnostics | DiagnosticMode | SupplyMarginTest | ResetMarginTests => {
                 Effect::Writes
             }
-            Unload => Effect::Unloads,
-            Rewind | Load | CycleServos => Effect::Moves,
+            Unload | CodedUnload1 | CodedUnload2 => Effect::Unloads,
+            Rewind | Load | CodedRewind | CodedLoad | CycleServos => Effect::Moves,
             _ if self.passes_blocks() => Effect::Moves,
             _ => Effect::None,
         }
+    }
+
+    /// The bytes that are part of the command (StorageTek 2920 section 5.7.1.1).
+    pub(crate) fn fixed_data(self, cable: Cable) -> &'static [u8] {
+        match (self, cable) {
+            (Self::AllDiagnostics, Cable::Pertec) => &[1, 0],
+            (Self::LoadedDiagnostics, Cable::Pertec) => &[2, 0],
+            _ => &[],
+        }
+    }
+
+    /// Whether other commands mean something else after it, until a reset.
+    pub(crate) fn leaves_functional_mode(self) -> bool {
+        matches!(self, Self::StatusSequencer | Self::CommandWrap | Self::WriteNoMotion | Self::DiagnosticMode)
     }
 
     /// Whether it reads, spaces or searches.

@@ -1,5 +1,7 @@
 //! One drive on an adapter: turns its profile's commands into cycles, and their endings into errors.
 
+mod sequence;
+
 use std::{
     sync::{
         Arc,
@@ -99,7 +101,9 @@ impl Drive {
 
     /// The slowest and fastest that the tape may be moving, in inches per second.
     pub fn speed_range(&self) -> (u32, u32) {
-        let by_line = self.cable == Cable::Pertec && self.profile.high_speed_line;
+        // A switch or an earlier mode byte can make a 2922 ignore FHISP (2920 manual, Table 3-5).
+        let defied = self.status.high_speed == Some(true) && !self.modifiers.high_speed;
+        let by_line = self.cable == Cable::Pertec && self.profile.high_speed_line && !defied;
         match self.profile.speeds[..] {
             // The F880 runs 3200 bpi at a speed between its two.
             [low, high] if by_line && self.modifiers.density != Some(Density::DoublePe) => {
@@ -163,7 +167,10 @@ impl Drive {
             cycle.require = self.roles.online | self.roles.ready;
             cycle.expect = cycle.require | self.roles.busy;
         }
-        let can_sense = self.cable == Cable::Pertec && self.profile.family == Family::Stk2920;
+        cycle.reset_if_abandoned = command.leaves_functional_mode();
+        let can_sense = self.cable == Cable::Pertec
+            && self.profile.family == Family::Stk2920
+            && !command.leaves_functional_mode();
         if let Some(sense) = self
             .profile
             .code(self.cable, ReadSense)
@@ -186,7 +193,9 @@ impl Drive {
         }
         let mut lines = PertecOut::empty();
         lines.set(PertecOut::FHISP, high_speed && self.profile.high_speed_line);
-        lines.set(PertecOut::FLGAP, long_gap && self.profile.long_gap_line && command.records());
+        // Telex 9250 Table 4-3 has no security erase with a long gap.
+        let leaves_gap = command.records() && command != Command::EraseSecure;
+        lines.set(PertecOut::FLGAP, long_gap && self.profile.long_gap_line && leaves_gap);
         lines.set(PertecOut::FTHR, threshold && self.profile.threshold_line && command.passes_blocks());
         lines.bits()
     }
@@ -270,36 +279,6 @@ impl Drive {
 
     pub fn reset(&mut self) -> Result<Ending> {
         Ok(self.exchange(self.bare(Action::Reset, 0), &[])?.ending)
-    }
-
-    /// Runs a command and its prefix, and returns how it ended, however badly.
-    pub fn attempt(
-        &mut self,
-        command: Command,
-        data: &[u8],
-        adjust: impl FnOnce(&mut Cycle),
-    ) -> Result<Completed> {
-        let mut cycle = self.cycle(command, data.len())?;
-        adjust(&mut cycle);
-        if let Some(lines) = self.code(command)?.prefix {
-            let mut prefix = self.bare(Action::Command, lines);
-            (prefix.start_ms, prefix.silence_ms, prefix.past_end_ms) = (START_MS, START_MS, START_MS);
-            prefix.reset_if_abandoned = true;
-            prefix.halt_on = self.roles.gave_up;
-            let first = self.exchange(prefix, &[])?;
-            if first.ending.halted {
-                return Ok(first);
-            }
-            // Without its prefix the command would mean something else.
-            cycle.chained = true;
-        }
-        self.submit(cycle, data)?;
-        let runs_long = command.is_search() || command == Command::EraseSecure;
-        let completed = self.take(runs_long.then_some(Request::Abort))?;
-        if cycle.chained && !matches!(completed.ending.fate, Fate::Done | Fate::TooLong) {
-            self.reset()?;
-        }
-        Ok(completed)
     }
 
     /// Runs a command, and fails unless the drive carried it out cleanly.

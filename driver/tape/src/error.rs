@@ -58,6 +58,10 @@ pub enum Error {
 
     #[error("writing has not been allowed")]
     Unarmed,
+    #[error(
+        "the command {0} was not sent: the reel has a ring, and a test shows that the drive might take it for a write"
+    )]
+    Unproven(Command),
     #[error("the reel has no write ring")]
     NoRing,
     #[error("a block of {length} bytes cannot be written: the adapter takes 1 to {limit}")]

@@ -80,6 +80,12 @@ pub enum Check {
     NoData,
     #[strum(to_string = "tape mark or check-character signals that do not fit the data")]
     StraySignals,
+    #[strum(to_string = "one track in error in a PE write")]
+    SingleTrack,
+    #[strum(to_string = "a fault code is on the drive's panel")]
+    Equipment,
+    #[strum(to_string = "illegal command")]
+    IllegalCommand,
     /// Data was lost between drive and host. The tape is not to blame.
     #[strum(to_string = "overrun between drive and host")]
     Overrun,
@@ -109,7 +115,7 @@ const STC_ERRORS: [(u16, Check); 7] = [
 ];
 
 /// Sense bytes 3 and 4 as one word (StorageTek 2920 section 5.5.1).
-const PERTEC_ERRORS: [(u16, Check); 9] = [
+const PERTEC_ERRORS: [(u16, Check); 10] = [
     (0x8000, Check::BadMark),
     (0x4000, Check::Uncorrectable),
     (0x2000, Check::PartialBlock),
@@ -117,6 +123,7 @@ const PERTEC_ERRORS: [(u16, Check); 9] = [
     (0x0400, Check::EndOfData),
     (0x0200, Check::Velocity),
     (0x0100, Check::Crc),
+    (0x0020, Check::SingleTrack),
     (0x0004, Check::BusParity),
     (0x0001, Check::Overrun),
 ];
@@ -127,7 +134,7 @@ impl Findings {
         findings.note(ending.status() & AdapterStatus::OVERRUN.bits() != 0, Check::Overrun);
         let code = match cable {
             Cable::Pertec => findings.pertec(ending),
-            Cable::Stc => findings.stc(ending),
+            Cable::Stc => findings.stc(ending, family),
         };
         findings.reject = code.map(|code| Reject::new(code, family, cable));
         findings
@@ -137,18 +144,22 @@ impl Findings {
         let status = PertecIn::from_bits_retain(ending.status());
         self.note(status.contains(PertecIn::FHER), Check::HardError);
         self.note(status.contains(PertecIn::FCER), Check::Corrected);
-        let [_, _, _, errors, more_errors, code, corrections, dead] =
+        let [summary, _, _, errors, more_errors, code, corrections, dead] =
             ending.sensed.then_some(ending.detail)?;
         let errors = u16::from_be_bytes([errors, more_errors]);
         PERTEC_ERRORS.iter().for_each(|&(bit, check)| self.note(errors & bit != 0, check));
+        // A fault code can be left over from a test, so it only explains a hard error.
+        let failed = self.has(Check::HardError);
+        self.note(failed && summary & 0x80 != 0, Check::IllegalCommand);
+        self.note(failed && summary & 0x10 != 0, Check::Equipment);
         self.dead_tracks = Tracks::from_frame(u16::from(dead) | u16::from(corrections & 1) << 8);
         (more_errors & 0x08 != 0).then_some(code & 0x3f)
     }
 
-    fn stc(&mut self, ending: &Ending) -> Option<u8> {
+    fn stc(&mut self, ending: &Ending, family: Family) -> Option<u8> {
         let lines = StcIn::from_bits_retain(ending.lines);
         let [dead, errors, aid, _] = ending.multiplex();
-        let nrzi = lines.contains(StcIn::NRZI) && !lines.contains(StcIn::HDNS);
+        let nrzi = family.has_nrzi_line() && lines.contains(StcIn::NRZI) && !lines.contains(StcIn::HDNS);
         self.note(lines.contains(StcIn::DATACHK), Check::HardError);
         self.note(lines.contains(StcIn::CRERR), Check::Corrected);
         self.note(lines.contains(StcIn::OVRNS), Check::Overrun);
@@ -167,7 +178,7 @@ impl Findings {
             };
             self.note(errors & bit != 0, check);
         }
-        lines.contains(StcIn::REJECT).then_some(aid as u8 & 0x3f)
+        lines.contains(StcIn::REJECT).then_some(aid as u8 & family.reject_bits())
     }
 
     pub(crate) fn note(&mut self, found: bool, check: Check) {

@@ -88,7 +88,10 @@ impl Status {
         let pin = |meaning: Pin| pins.iter().find(|pin| pin.0 == meaning).map(|pin| pin.1);
         let (gcr, nrzi, high_speed) = match cable {
             Cable::Pertec => (pin(Pin::Gcr), pin(Pin::Nrzi), pin(Pin::HighSpeed)),
-            Cable::Stc => (Some(has(StcIn::HDNS.bits())), Some(has(StcIn::NRZI.bits())), None),
+            Cable::Stc => {
+                let nrzi = profile.family.has_nrzi_line() && has(StcIn::NRZI.bits());
+                (Some(has(StcIn::HDNS.bits())), Some(nrzi), None)
+            }
         };
         let mut possible = profile.densities().iter().copied().filter(|density| match density {
             Density::Gcr => gcr != Some(false),

@@ -134,6 +134,11 @@ impl PertecDrive {
                 formatter.cache.clear_history();
                 return self.tell(now, bytes);
             }
+            // Section 2.15.3: a failed write does not hold up the sense command.
+            Command::Sense => {
+                let now = formatter.cache.synchronise(now, &mut formatter.deck);
+                return self.without_motion(now, command);
+            }
             _ => match formatter.synchronise(now) {
                 Ok(now) => return self.without_motion(now, command),
                 Err(pass) => *pass,
@@ -173,10 +178,14 @@ impl PertecDrive {
                 self.check(false, now, "a density was selected away from load point");
                 return self.perform(now, Pass::rejected(now, reject::ILLEGAL));
             }
+            // Cipher F880, EXTENDED INTER-RECORD GAPS: it cycles both busy lines.
+            Command::Nothing if formatter.deck.model == Model::F880 => {
+                return self.perform(now, Pass::at_rest(now));
+            }
             Command::Sequencer => self.mode = Mode::Sequencer(1),
             Command::Prefix => self.mode = Mode::Prefixed(now),
             Command::Rewind => formatter.deck.rewind(now),
-            Command::Unload => formatter.deck.unload(now),
+            Command::Unload => formatter.unload(now),
             Command::Load if !formatter.deck.online => formatter.deck.load(now, LOADING),
             _ => {}
         }

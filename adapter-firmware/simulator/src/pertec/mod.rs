@@ -189,10 +189,7 @@ impl PertecDrive {
 
     fn rewind(&mut self, now: u64, unload: bool) {
         match self.formatter.synchronise(now) {
-            Ok(_) if unload => {
-                self.formatter.cache.clear_history();
-                self.formatter.deck.unload(now);
-            }
+            Ok(_) if unload => self.formatter.unload(now),
             Ok(_) => self.formatter.deck.rewind(now),
             Err(pass) => self.formatter.report = pass.report,
         }
@@ -204,7 +201,10 @@ impl PertecDrive {
             return self.check(long_enough, now, "FFEN was dropped too briefly");
         }
         self.disabled_at = now;
-        self.mode = Mode::Functional;
+        // Cipher F880, IFEN: it only ends a runaway.
+        if self.model() != Model::F880 {
+            self.mode = Mode::Functional;
+        }
         self.formatter.cache.release();
         if self.dynamic & FDBY == 0 && self.model().maker() != Maker::Telex {
             return;

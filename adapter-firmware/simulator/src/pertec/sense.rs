@@ -22,11 +22,11 @@ pub fn sense(formatter: &mut Formatter, now: u64, command: u64, overrun: bool) -
     let state = deck.state(now);
     let (gcr, nrzi) = (deck.density == Density::Gcr, deck.density == Density::Nrzi);
     if deck.model.maker() == Maker::Telex {
-        // Telex 9250 section 4.20.
+        // Telex 9250 section 4.20. Keyboard command 85 gives 00 and 08; 18 is our guess for type 3.
         let kind = match deck.model {
-            Model::Telex9250Type2 => 2,
-            Model::Telex9250Type3 => 3,
-            _ => 1,
+            Model::Telex9250Type2 => 0x08,
+            Model::Telex9250Type3 => 0x18,
+            _ => 0x00,
         };
         let (writing, reversing) = (deck.is_writing(), deck.is_reversing());
         let (rejected, selected) = (report.reject != 0 && report.reject != reject::BLANK, deck.selected);
@@ -42,35 +42,30 @@ pub fn sense(formatter: &mut Formatter, now: u64, command: u64, overrun: bool) -
                 state.ready,
                 state.load_point,
             ]),
-            byte([O, O, O, O, O, O, report.reject == reject::BLANK, O]),
+            byte([O, O, O, O, O, O, O, deck.machine_check.is_some()]),
             0,
             byte([O, O, O, selected == Density::Gcr, selected == Density::Nrzi, O, gcr, nrzi]),
             byte([O, O, O, O, O, O, true, true]),
-            byte([O, O, O, kind & 1 == 1, kind & 2 == 2, O, overrun, O]),
+            kind | byte([O, O, O, O, O, O, overrun, O]),
             0,
             u8::from(report.overrun),
         ];
     }
     let verdict = report.verdict;
+    // In a PE write one track in error has a bit of its own, and bus errors are no data check.
+    let single_track = verdict.hard && verdict.corrected;
+    let (uncorrectable, data_check) = (verdict.hard && !single_track, verdict.hard || report.load_point);
     let illegal = report.reject == reject::ILLEGAL || overrun;
-    let (broken, streams) = (formatter.last_test.1 != 0, deck.model.has_two_speeds());
-    let unit_check = illegal || !state.ready || broken || report.data_check();
+    let (broken, streams) =
+        (deck.machine_check.unwrap_or(formatter.last_test).1 != 0, deck.model.has_two_speeds());
+    let unit_check = illegal || !state.ready || broken || data_check;
     let dead = verdict.dead_tracks.count_ones();
     let corrected = |tracks: u32, in_gcr: bool| verdict.corrected && dead == tracks && gcr == in_gcr;
     let gap = |steps: u64| formatter.mode_fixed && deck.capstan.long_gap == steps;
     let (rejected, incomplete) = (report.reject != 0, reject::is_incomplete(report.reject));
     let (reversing, fast) = (deck.is_reversing(), deck.capstan.fast);
     vec![
-        byte([
-            illegal,
-            !state.ready,
-            streams,
-            broken,
-            report.data_check(),
-            overrun,
-            unit_check,
-            verdict.corrected,
-        ]),
+        byte([illegal, !state.ready, streams, broken, data_check, overrun, unit_check, verdict.corrected]),
         byte([FTHR, FHISP, FLGAP, FEDIT, FREV, FWRT, FWFM, FERASE].map(|line| command & line != 0)),
         byte([
             reversing,
@@ -82,8 +77,17 @@ pub fn sense(formatter: &mut Formatter, now: u64, command: u64, overrun: bool) -
             state.load_point,
             state.past_end,
         ]),
-        byte([O, verdict.hard, O, verdict.hard && dead > 1, O, O, O, verdict.hard && gcr]),
-        byte([report.load_point, O, O, O, rejected, report.bus_parity, incomplete, report.overrun]),
+        byte([O, uncorrectable, O, uncorrectable && dead > 1, O, O, O, uncorrectable && gcr]),
+        byte([
+            report.load_point,
+            O,
+            single_track,
+            O,
+            rejected,
+            report.bus_parity,
+            incomplete,
+            report.overrun,
+        ]),
         report.reject,
         byte([
             corrected(1, false),
@@ -105,7 +109,8 @@ pub fn extended_sense(formatter: &Formatter) -> Vec<u8> {
         return vec![0; 256];
     }
     let [high, low] = CODE_LEVEL.to_be_bytes();
-    let mut bytes = vec![high, low, formatter.last_test.0, formatter.last_test.1];
+    let (test, code) = formatter.deck.machine_check.unwrap_or(formatter.last_test);
+    let mut bytes = vec![high, low, test, code];
     bytes.resize(56, 0);
     bytes
 }

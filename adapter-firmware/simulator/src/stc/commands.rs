@@ -71,6 +71,7 @@ impl StcDrive {
     pub(super) fn begin(&mut self, now: u64, input: u64) {
         self.dynamic = BUSY;
         self.block = None;
+        self.began_past_end = self.formatter.deck.state(now).past_end;
         let code = code(input);
         let is_2920 = self.model().maker() == Maker::StorageTek;
         match (self.mode, code) {
@@ -107,7 +108,8 @@ impl StcDrive {
         self.mode = Mode::Functional;
         match (code, select) {
             (Code::Nop, _) => self.enter(now, Mode::Sequencer(1)),
-            (Code::Wrt, 0b000) => self.write(now, Inscribe::Edit),
+            // Section 4.4.4.2: an ordinary write but for where it starts, and not through the cache.
+            (Code::Wrt, 0b000) if !self.formatter.is_buffered() => self.write(now, Inscribe::Block),
             (Code::Wrt, 0b001) => self.receive(Pass::at_rest(now), LEISURELY, Purpose::Keep),
             (Code::Wrt, 0b111) => self.receive(Pass::at_rest(now), LEISURELY, Purpose::SetMode),
             (Code::Rdf, 0b000) => {
@@ -148,7 +150,11 @@ impl StcDrive {
             if self.sense_index >= 58 {
                 formatter.cache.note_sensed();
             }
-            return self.end(now, self.formatter.report);
+            // Telex 9250 section 4.30: there only NOP keeps the last command's errors.
+            let report = self.formatter.report;
+            let keeps = self.model().maker() != Maker::Telex;
+            return self
+                .end(now, if keeps { report } else { Report { mark: report.mark, ..Report::default() } });
         } else if code == Code::Nop {
             return self.end(now, self.formatter.report);
         }
@@ -164,7 +170,14 @@ impl StcDrive {
         }
         let formatter = &mut self.formatter;
         let pass = match code {
-            Code::Rdf | Code::Rdb => formatter.read(now, code == Code::Rdb),
+            Code::Rdf | Code::Rdb => {
+                let mut pass = formatter.read(now, code == Code::Rdb);
+                // Telex 9250 section 4.30, RDB: reading into load point is rejected too.
+                if pass.report.load_point && formatter.deck.model.maker() == Maker::Telex {
+                    pass.report.reject = reject::AT_LOAD_POINT;
+                }
+                pass
+            }
             Code::Wrt => return self.write(now, Inscribe::Block),
             Code::Wtm => formatter.directly(now, |deck, now| deck.write_mark(now)),
             Code::Erg => formatter.directly(now, |deck, now| deck.erase(now, false)),
@@ -195,17 +208,15 @@ impl StcDrive {
             Code::Dms if maker == Maker::Telex => {
                 return self.receive(Pass::at_rest(now), LEISURELY, Purpose::DiagnosticData);
             }
-            Code::Dms if maker == Maker::StorageTek => self.mode = Mode::Diagnostic,
+            // Section 4.4.3: DMS does not clear the last command's errors.
+            Code::Dms if maker == Maker::StorageTek => return self.enter(now, Mode::Diagnostic),
             Code::Dms => return self.illegal(now),
             Code::Lwr if maker == Maker::StorageTek && !self.formatter.may_loop() => {
                 return self.perform(Pass::rejected(now, reject::LOOP_OFF_LOAD_POINT));
             }
             Code::Lwr => return self.receive(Pass::at_rest(now), self.timing(true), Purpose::Loop),
             _ if !ready => return self.perform(Pass::rejected(now, reject::NOT_READY)),
-            Code::Run => {
-                self.formatter.cache.clear_history();
-                self.formatter.deck.unload(now);
-            }
+            Code::Run => self.formatter.unload(now),
             _ => {
                 self.status_changed = self.formatter.deck.capstan.head() == 0;
                 self.formatter.deck.rewind(now);

@@ -13,6 +13,7 @@ use crate::{
     bus::Interface,
     deck::Report,
     formatter::Formatter,
+    model::Maker,
     units::{NEVER, US},
     wiring::{stc::*, when},
 };
@@ -79,6 +80,7 @@ pub struct StcDrive {
     /// The last two frames of Write No Motion.
     kept: [u16; 2],
     status_changed: bool,
+    began_past_end: bool,
     last_state: (bool, bool),
 }
 
@@ -106,6 +108,7 @@ impl StcDrive {
             sensing: false,
             kept: [0; 2],
             status_changed: false,
+            began_past_end: false,
         }
     }
 
@@ -135,7 +138,10 @@ impl StcDrive {
         if changed & RESET != 0 {
             self.reset(now, input & RESET != 0);
         }
-        if changed & input & START != 0 && self.selected && self.script.is_empty() && input & RESET == 0 {
+        // Section 4.3.18. The Telex's formatter answers for its offline units.
+        let deck = &self.formatter.deck;
+        let listening = self.selected && (deck.online || deck.model.maker() != Maker::StorageTek);
+        if changed & input & START != 0 && listening && self.script.is_empty() && input & RESET == 0 {
             self.check(now - self.setup_from >= SETUP, now, "START came within 90 ns of its lines");
             self.script.push_back((now + US, Step::Begin(input)));
         }

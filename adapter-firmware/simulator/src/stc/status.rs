@@ -39,6 +39,8 @@ impl StcDrive {
             multiplex = !multiplex;
         }
         let lines = lines ^ when(busy, TMS | DATACHK | REJECT | CRERR);
+        // Nor is EOTS promised then. We assume only that it rises as the marker goes by.
+        let lines = lines & !when(busy && self.began_past_end, EOTS);
         let settling = if now < self.settles_at { self.settles_at } else { u64::MAX };
         self.status =
             (lines | frame_onto(multiplex, ERRMX0), self.formatter.deck.next_change(now).min(settling));
@@ -125,8 +127,8 @@ impl StcDrive {
                 (if deck.model == Model::Stk2921 { 0xa0 } else { 0xb0 }) | CODE_LEVEL >> 8
             }
             (Maker::StorageTek, 4) => CODE_LEVEL & 0xff,
-            (Maker::StorageTek, 5) => formatter.last_test.0.into(),
-            (Maker::StorageTek, 6) => formatter.last_test.1.into(),
+            (Maker::StorageTek, 5) => deck.machine_check.unwrap_or(formatter.last_test).0.into(),
+            (Maker::StorageTek, 6) => deck.machine_check.unwrap_or(formatter.last_test).1.into(),
             (Maker::StorageTek, index @ 56..) => formatter.cache.sense()[index - 56].into(),
             (Maker::Telex | Maker::Generic, 1) => word([true, O, O, O, gcr, !nrzi, true, true]),
             _ => 0,

@@ -40,12 +40,20 @@ impl Code {
 
     /// Whether a drive could take it, or its prefix, for a write.
     pub fn looks_like_write(self, cable: Cable) -> bool {
-        self.prefix.into_iter().chain([self.lines]).any(|lines| match cable {
-            Cable::Pertec => lines & PertecOut::FWRT.bits() != 0,
-            Cable::Stc => ["DMS", "WRT", "LWR", "WTM", "ERG"]
-                .contains(&MNEMONICS[(lines & StcOut::COMMAND.bits()) as usize]),
-        })
+        self.prefix.into_iter().chain([self.lines]).any(|lines| is_write(cable, lines))
     }
+}
+
+/// Whether the adapter's interlock holds these command lines back.
+pub fn is_write(cable: Cable, lines: u32) -> bool {
+    match cable {
+        Cable::Pertec => lines & PertecOut::FWRT.bits() != 0,
+        Cable::Stc => ["DMS", "WRT", "LWR", "WTM", "ERG"].contains(&mnemonic_of(lines)),
+    }
+}
+
+fn mnemonic_of(lines: u32) -> &'static str {
+    MNEMONICS[(lines & StcOut::COMMAND.bits()) as usize]
 }
 
 fn pertec(text: &str) -> Result<(Action, u32), String> {

@@ -9,7 +9,7 @@ use std::{
     path::Path,
 };
 
-pub(crate) use code::Code;
+pub(crate) use code::{Code, is_write};
 use serde::Deserialize;
 use tapebridge_protocol::{Cable, Pace};
 
@@ -55,6 +55,18 @@ pub(crate) enum Family {
     Stk2920,
     Telex9250,
     F880,
+}
+
+impl Family {
+    /// The 2920 reserves that pin of the STC cable (its Table 4-2).
+    pub fn has_nrzi_line(self) -> bool {
+        self != Self::Stk2920
+    }
+
+    /// The bits of multiplex byte 2 that hold the reject code (2920 section 4.3.15.3; Telex section 4.32).
+    pub fn reject_bits(self) -> u8 {
+        if self == Self::Telex9250 { 0xff } else { 0x3f }
+    }
 }
 
 /// What one of the two Pertec status pins that vary between drives means.

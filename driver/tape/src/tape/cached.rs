@@ -1,7 +1,7 @@
 //! The StorageTek 2925's late errors: it takes a block into its cache, says all is well, and reports
 //! a failure to write it on some later command (2920 manual, section 2.15.3).
 
-use tapebridge_protocol::{AdapterStatus, Cable, Ending};
+use tapebridge_protocol::{AdapterStatus, Cable, Ending, Pace};
 
 use super::{CacheMode, Tape, write::Item};
 use crate::{Command, Error, Findings, Result, Tracks, findings::Check, sense::ControllerSense};
@@ -29,7 +29,8 @@ impl Tape {
     /// Any command but a read or write waits for the cache; these two do nothing else.
     pub(super) fn empty_cache(&mut self) -> Result<()> {
         let command = if self.drive.cable == Cable::Stc { Command::Clear } else { Command::ReadSense };
-        let ending = self.drive.attempt(command, &[], |_| {})?.ending;
+        // FFBY stays up until the cache is empty (section 5.3.1).
+        let ending = self.drive.attempt(command, &[], |cycle| cycle.pace = Pace::Formatter)?.ending;
         self.drive.check_fate(command, &ending)?;
         if !self.drive.status.ready {
             return Err(Error::DroppedReady);
@@ -37,6 +38,8 @@ impl Tape {
         match self.drive.verify(command, &ending) {
             Err(error) if !self.recover_cache(None)? => return Err(error),
             Err(_) => {}
+            // A sense command is the one kind that need not report the failure (section 2.15.3).
+            Ok(()) if command == Command::ReadSense => drop(self.recover_cache(None)?),
             Ok(()) => self.writing.cached.clear(),
         }
         Ok(())
