@@ -74,34 +74,26 @@ impl Capture {
             if count == 0 {
                 return false;
             }
-            let before = self.filled;
+            let mut filled = self.filled;
             for &received in &frames[..count] {
-                if received == GOOD_FRAMES[usize::from(received as u8)] || self.is_data(received, ending) {
-                    self.bytes[self.filled % CHUNK] = received as u8;
-                    self.filled += 1;
+                if received != GOOD_FRAMES[usize::from(received as u8)] {
+                    if received & (frame::BUSY | frame::GATED) != frame::BUSY {
+                        set_aside(received, ending);
+                        continue;
+                    }
+                    // Kept in line: with a dead track every other frame comes this way.
+                    self.even[filled % CHUNK / 8] |= 1 << (filled % 8);
+                    self.any_even = true;
                 }
+                self.bytes[filled % CHUNK] = received as u8;
+                filled += 1;
             }
-            ending.length = ending.length.saturating_add((self.filled - before) as u32);
+            ending.length = ending.length.saturating_add((filled - self.filled) as u32);
+            self.filled = filled;
             if self.filled == CHUNK {
                 self.flush(buffer);
             }
         }
-        true
-    }
-
-    #[cold]
-    fn is_data(&mut self, received: u16, ending: &mut Ending) -> bool {
-        // The identification burst can put strobes on the cable outside FDBY.
-        if received & frame::BUSY == 0 {
-            return false;
-        }
-        if received & frame::GATED != 0 {
-            ending.gated = [ending.gated[1], received & (frame::PARITY | 0xff)];
-            ending.gated_count = ending.gated_count.saturating_add(1);
-            return false;
-        }
-        self.even[self.filled / 8] |= 1 << (self.filled % 8);
-        self.any_even = true;
         true
     }
 
@@ -127,6 +119,16 @@ impl Capture {
         if core::mem::take(&mut self.any_even) {
             self.even.fill(0);
         }
+    }
+}
+
+/// Takes a frame that is not data: a check character, or a strobe outside FDBY, which the
+/// identification burst can cause.
+#[cold]
+fn set_aside(received: u16, ending: &mut Ending) {
+    if received & frame::BUSY != 0 {
+        ending.gated = [ending.gated[1], received & (frame::PARITY | 0xff)];
+        ending.gated_count = ending.gated_count.saturating_add(1);
     }
 }
 
