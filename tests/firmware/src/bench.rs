@@ -110,9 +110,14 @@ impl Bench {
         self.next_instruction += duration.next_multiple_of(CYCLE);
     }
 
-    /// Makes the processor run an undefined instruction, which is what a panic does.
+    /// Makes the processor run an undefined instruction.
     pub fn crash(&mut self) {
         self.chip.core.regs.set_pc(0x40);
+    }
+
+    /// Makes the firmware panic: the USB controller reports a packet longer than its buffer.
+    pub fn provoke_panic(&mut self) {
+        self.usb().report_giant_packet();
     }
 
     /// Pulls lines low for a moment, unknown to the drive.

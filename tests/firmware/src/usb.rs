@@ -141,6 +141,11 @@ impl Controller {
         }
     }
 
+    pub fn report_giant_packet(&mut self) {
+        let status = (FULL | LENGTH).to_le_bytes();
+        self.memory[0x8c..0x90].copy_from_slice(&[status, status].concat());
+    }
+
     /// Whether the pull-up that announces the device is on.
     pub fn is_attached(&mut self) -> bool {
         *self.register(MAIN_CTRL) & 1 != 0 && *self.register(SIE_CTRL) & 1 << 16 != 0

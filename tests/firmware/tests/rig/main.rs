@@ -1,7 +1,11 @@
 //! The firmware on the bench. Lines that start `measured:` are the figures in `docs/firmware.md`.
 
+mod lines;
+mod noise;
+mod raw;
 mod reels;
 mod safety;
+mod streaming;
 mod support;
 mod timing;
 mod usb;

@@ -1,21 +1,32 @@
 //! Whole operations through the real driver.
 
-use tapebridge_protocol::{
-    Action, AdapterStatus, Cable, Cycle, Fate, PertecIn, PertecOut, StcIn, StcOut, Transfer,
-};
-use tapebridge_rig::{Corner, Edge, Options};
-use tapebridge_simulator::{Bus, CableFault, Density, Fault, FaultKind, Model, Source, wires};
-use tapebridge_tape::{Check, Direction, ReadAhead, Stop};
+use tapebridge_protocol::Cable;
+use tapebridge_rig::{Corner, Edge, MS, Options};
+use tapebridge_simulator::{Density, Fault, FaultKind, Model};
+use tapebridge_tape::{Check, Direction, Error, Found, ReadAhead, Stop};
 
 use crate::support::*;
 
 on_each_cable!(
+    dumps_a_reel_byte_for_byte,
     writes_and_reads_back_each_length,
     spaces_and_reads_in_reverse,
     reports_a_hard_error_and_a_corrected_one,
-    senses_every_line_from_the_drive,
     works_a_telex_at_800_bpi_on_the_last_unit,
 );
+
+fn dumps_a_reel_byte_for_byte(cable: Cable) {
+    let mut items = blocks(&[80, 80, 0, 10_240, 10_240, 18, 4097, 0, 80, 0, 0]);
+    items.insert(3, (0..=255).collect());
+    let (rig, mut tape) = open(cable, drive(Model::Stk2922, Density::Gcr, &items));
+    tape.set_read_ahead(ReadAhead::Reel);
+    for item in &items {
+        assert_found(tape.read(), item);
+    }
+    assert_eq!(tape.read().unwrap(), Found::Blank);
+    assert_eq!(rig.bench().bus.reel(0).unwrap().writes(), 0);
+    assert_clean(&rig);
+}
 
 fn writes_and_reads_back_each_length(cable: Cable) {
     let items = blocks(&[1, 2, 3, 80, 32_768, 0]);
@@ -71,37 +82,6 @@ fn reports_a_hard_error_and_a_corrected_one(cable: Cable) {
     assert_clean(&rig);
 }
 
-/// Shorts one wire at a time on a cable with no drive, and expects that line and no other.
-fn senses_every_line_from_the_drive(cable: Cable) {
-    let rig = plug_into(Bus::new(cable, Vec::new(), &[]).unwrap(), Options::default());
-    let mut raw = Raw::new(&rig);
-    for wire in wires(cable).iter().filter(|wire| wire.source != Source::Host) {
-        let mut bus = Bus::new(cable, Vec::new(), &[stuck(wire.name)]).unwrap();
-        bus.advance(rig.bench().now());
-        rig.bench().bus = bus;
-        let mut sample = Cycle::new(cable, Action::Sample, 0);
-        sample.start_ms = 1;
-        let (ending, _) = raw.run(sample, &[]);
-        let track = |prefix| wire.name.strip_prefix(prefix).filter(|track| track.len() == 1);
-        let bit = |track: &str, order: &str| 1u16 << order.find(track).unwrap();
-        let status = match cable {
-            Cable::Pertec => PertecIn::from_name(wire.name).map(|line| line.bits()),
-            Cable::Stc => StcIn::from_name(wire.name).map(|line| line.bits()),
-        };
-        let data = track("DATA").or(track("FRD")).filter(|_| status.is_none());
-        let expected = (
-            status.unwrap_or(0) | AdapterStatus::TERMINATOR_POWER.bits(),
-            data.map_or(0, |track| bit(track, "76543210P")),
-            track("ERRMX").map_or(0, |track| bit(track, "01234567P")),
-        );
-        assert_eq!((ending.lines, ending.data_lines, ending.multiplex()[0]), expected, "{}", wire.name);
-    }
-}
-
-fn stuck(line: &str) -> CableFault {
-    format!("stuck:{line}").parse().unwrap()
-}
-
 /// NRZI brings the check characters under FID; the unit exercises every address line.
 fn works_a_telex_at_800_bpi_on_the_last_unit(cable: Cable) {
     let items = blocks(&[80, 0, 200]);
@@ -126,55 +106,34 @@ fn nrzi_check_characters_are_kept_apart_from_the_data() {
     assert_clean(&rig);
 }
 
-/// The driver would not send this write, so the cycle is built here.
+/// With FPTS broken the driver cannot see that the ring is missing, so the drive has to refuse.
 #[test]
 fn a_reject_code_comes_over_the_multiplex_bus() {
-    let rig = plug(Cable::Stc, drive(Model::Stk2922, Density::Pe, &[]), Options::default());
-    let write_mark = Cycle::new(Cable::Stc, Action::Command, StcOut::command(0b1100).bits());
-    let (ending, _) = Raw::new(&rig).run(write_mark, &[]);
-    assert_ne!(ending.lines & StcIn::REJECT.bits(), 0);
+    let rig = plug_faulty(Cable::Stc, drive(Model::Stk2922, Density::Pe, &[]), "open:FPTS");
+    let mut tape = reopen(&rig, Model::Stk2922, 0);
+    tape.allow_writing(true).unwrap();
+    let refusal = tape.erase_gap();
     // StorageTek 2920 Table 4-10: file protected.
-    assert_eq!(ending.multiplex()[2] & 0o77, 0o5);
+    assert!(matches!(refusal, Err(Error::Rejected { reject, .. }) if reject.code() == 0o5), "{refusal:?}");
     assert_clean(&rig);
 }
 
+/// Dropping FFEN resets a drive, so it must outlast idle spells and a change of program.
 #[test]
-fn loopback_holds_a_byte_while_it_reads() {
-    let rig = plug(Cable::Pertec, drive(Model::Stk2922, Density::Pe, &[]), Options::default());
-    let mut raw = Raw::new(&rig);
-    // StorageTek 2920 section 5.7.1.5.
-    let lines = PertecOut::FEDIT | PertecOut::FREV | PertecOut::FWRT | PertecOut::FWFM | PertecOut::FERASE;
-    let mut cycle = Cycle::new(Cable::Pertec, Action::Command, lines.bits());
-    (cycle.transfer, cycle.length) = (Transfer::Loopback, 1);
-    for byte in [0x00, 0xff, 0xa5, 0x5b] {
-        let (ending, data) = raw.run(cycle, &[byte]);
-        assert_eq!((ending.fate, data), (Fate::Done, vec![byte]));
-        assert_eq!(ending.status() & (AdapterStatus::OVERRUN.bits() | PertecIn::FHER.bits()), 0);
-        assert_eq!(rig.bench().asserted(), tapebridge_simulator::line(Cable::Pertec, "FFEN").unwrap());
-    }
+fn the_f880_stays_enabled_until_the_host_leaves() {
+    let items = blocks(&[80, 300]);
+    let (rig, mut tape) = open(Cable::Pertec, with_ring(drive(Model::F880, Density::Pe, &items[..1])));
+    assert_found(tape.read(), &items[0]);
+    drop(tape);
+    rig.bench().run(50 * MS);
+    let mut tape = reopen(&rig, Model::F880, 0);
+    tape.allow_writing(true).unwrap();
+    tape.write_block(&items[1]).unwrap();
+    tape.flush().unwrap();
+    assert!(recorded(&rig) == items);
+    assert_eq!(rig.bench().trace.times(Edge::Change("FFEN")).len(), 1);
+    rig.suspend();
+    rig.bench().run(MS);
+    assert_eq!(rig.bench().asserted(), 0);
     assert_clean(&rig);
-}
-
-#[test]
-fn each_command_line_reaches_its_own_pin() {
-    let pertec =
-        (PertecOut::COMMAND | PertecOut::ADDRESS).iter_names().map(|(name, line)| (name, line.bits()));
-    let stc =
-        (StcOut::all() - StcOut::START - StcOut::RESET).iter_names().map(|(name, line)| (name, line.bits()));
-    for (cable, strobe, lines) in
-        [(Cable::Pertec, "FGO", pertec.collect::<Vec<_>>()), (Cable::Stc, "START", stc.collect())]
-    {
-        let rig = plug_into(Bus::new(cable, Vec::new(), &[]).unwrap(), Options::default());
-        let mut raw = Raw::new(&rig);
-        let named =
-            |names: &[&str]| names.iter().filter_map(|name| tapebridge_simulator::line(cable, name)).sum();
-        for (name, line) in lines {
-            rig.bench().trace.clear();
-            raw.submit(Cycle::new(cable, Action::Command, line), &[]);
-            rig.bench().run(tapebridge_rig::MS);
-            let at_strobe = rig.bench().trace.levels(Edge::Rise(strobe));
-            assert_eq!(at_strobe, [named(&[name, strobe, "FFEN"])], "{name}");
-            raw.abort();
-        }
-    }
 }

@@ -1,12 +1,11 @@
-use std::time::Duration;
+use std::ops::RangeInclusive;
 
-use tapebridge_protocol::{
-    Action, Cable, Control, Cycle, Ending, Link, PertecOut, Reply, Request, StcOut, Transfer,
-    frame::{Decoder, Encoder},
-};
+use tapebridge_protocol::{Action, Cable, Cycle, PertecOut, StcOut, Transfer};
 use tapebridge_rig::{Edge, MS, Options, Rig};
-use tapebridge_simulator::{Bus, Density, DriveSetup, Model, Recorded, Reel};
+use tapebridge_simulator::{Bus, Density, DriveSetup, Model, Recorded, Reel, line};
 use tapebridge_tape::{Adapter, Block, Found, Profile, Tape};
+
+pub use crate::raw::Raw;
 
 /// Runs a test that takes a cable once for each.
 macro_rules! on_each_cable {
@@ -50,6 +49,11 @@ pub fn plug_into(bus: Bus, options: Options) -> Rig {
     rig.bench().set_power(true);
     rig.enumerate().unwrap();
     rig
+}
+
+/// The same, on a cable with this fault.
+pub fn plug_faulty(cable: Cable, drive: DriveSetup, fault: &str) -> Rig {
+    plug_into(Bus::new(cable, vec![drive], &[fault.parse().unwrap()]).unwrap(), Options::default())
 }
 
 pub fn open_with(cable: Cable, drive: DriveSetup, options: Options) -> (Rig, Tape) {
@@ -128,63 +132,23 @@ pub fn run_into_block(rig: &Rig) {
     }
 }
 
-/// A session without the driver, for cycles that it would not send or would not show.
-pub struct Raw {
-    rig: Rig,
-    encoder: Encoder,
-    decoder: Decoder,
+/// Runs until the tape has stood still, with no command in progress, for 20 ms.
+pub fn run_until_stopped(rig: &Rig, patience: u64) {
+    let mut bench = rig.bench();
+    let busy: u64 = ["FFBY", "BUSY"].iter().filter_map(|name| line(bench.bus.cable(), name)).sum();
+    let (deadline, mut still) = (bench.now() + patience, 0);
+    while still < 20 {
+        assert!(bench.now() < deadline, "the tape is still moving");
+        bench.run(MS);
+        still = if bench.bus.is_stopped() && bench.bus.levels() & busy == 0 { still + 1 } else { 0 };
+    }
 }
 
-impl Raw {
-    pub fn new(rig: &Rig) -> Self {
-        let mut raw = Self { rig: rig.clone(), encoder: Encoder::new(1), decoder: Decoder::new(1) };
-        raw.rig.control(Control::Resync(1), &mut [0; 64]).unwrap();
-        raw.next(|reply| assert_eq!(reply, Reply::Hello(1)));
-        raw
-    }
-
-    fn next(&mut self, take: impl FnOnce(Reply<'_>)) {
-        while self.decoder.frame().is_none() {
-            let mut byte = [0];
-            assert_eq!(self.rig.receive(&mut byte, Duration::from_secs(1)), Ok(1));
-            self.decoder.feed(&byte);
-        }
-        take(Reply::parse(self.decoder.frame().unwrap().unwrap()).unwrap());
-        self.decoder.advance();
-    }
-
-    /// Arms writing and queues a cycle.
-    pub fn submit(&mut self, cycle: Cycle, data: &[u8]) {
-        let mut bytes = Vec::new();
-        let data = data.chunks(1024).map(Request::WriteData);
-        for request in [Request::Arm(true), Request::Cycle(cycle)].into_iter().chain(data) {
-            request.encode(&mut self.encoder, |piece| bytes.extend(piece));
-        }
-        self.rig.send(&bytes).unwrap();
-    }
-
-    /// Ends the running cycle.
-    pub fn abort(&mut self) {
-        let mut bytes = Vec::new();
-        Request::Abort.encode(&mut self.encoder, |piece| bytes.extend(piece));
-        self.rig.send(&bytes).unwrap();
-        self.ending();
-    }
-
-    pub fn ending(&mut self) -> (Ending, Vec<u8>) {
-        let (mut data, mut ending) = (Vec::new(), None);
-        while ending.is_none() {
-            self.next(|reply| match reply {
-                Reply::Data(bytes) => data.extend(bytes),
-                Reply::Ending(last) => ending = Some(last),
-                _ => {}
-            });
-        }
-        (ending.unwrap(), data)
-    }
-
-    pub fn run(&mut self, cycle: Cycle, data: &[u8]) -> (Ending, Vec<u8>) {
-        self.submit(cycle, data);
-        self.ending()
-    }
+/// Prints the range of these times, and checks it.
+#[track_caller]
+pub fn measure(what: &str, times: &[u64], at_least: usize, allowed: RangeInclusive<u64>) {
+    assert!(times.len() >= at_least, "{what}: seen only {} times", times.len());
+    let (least, most) = (times.iter().min().unwrap(), times.iter().max().unwrap());
+    println!("measured: {what}: {least} to {most} ns in {}", times.len());
+    assert!(allowed.contains(least) && allowed.contains(most), "{what}: {least} to {most} ns");
 }
