@@ -1,12 +1,54 @@
 //! Subcommands that get the data off a reel and account for it.
 
-use crate::{exit::Outcome, options::Options};
+mod dump;
+mod summary;
+
+use std::path::Path;
+
+use tapebridge_archive::Error;
+use tapebridge_image::printable;
+
+use crate::{
+    exit::{Outcome, failure, usage},
+    options::Options,
+};
 
 #[derive(clap::Subcommand)]
-pub enum Command {}
+pub enum Command {
+    /// Read a reel into an image, with a report beside it
+    Dump(dump::Arguments),
+}
 
 impl Command {
-    pub fn run(self, _options: &Options) -> anyhow::Result<Outcome> {
-        match self {}
+    pub fn run(self, options: &Options) -> anyhow::Result<Outcome> {
+        match self {
+            Self::Dump(arguments) => dump::run(&arguments, options),
+        }
     }
+}
+
+fn shown(path: &Path) -> String {
+    printable(&path.to_string_lossy())
+}
+
+/// Adds what to try next.
+fn explain(error: Error) -> anyhow::Error {
+    let hint = match error {
+        Error::Tape(error) => return error.into(),
+        Error::SameFile(_) => return usage(error.to_string(), "use another name"),
+        _ if error.is_disk_full() => "make room, or move the image and the files beside it to a larger disk",
+        Error::Temporary(_) => "set TMPDIR to a directory with room",
+        Error::Exists(_) => "add --force to replace it",
+        Error::BadReport { .. } => "mend it, or move it away",
+        Error::NewerReport { .. } => "update tapebridge",
+        Error::NotResumable { .. } => "name its format with --format, or `convert` it first",
+        Error::Unfit { .. } => "keep that image; `convert --lossy` changes blocks to fit",
+        Error::NoBurst => "an 800 bpi or seven-track reel has no burst, and needs a drive that reads NRZI",
+        Error::WrongReel { .. } | Error::UnprovenReel | Error::PlaceInDoubt => {
+            "the image is as it was; if this is the right reel, dump it under another name and `merge` the two"
+        }
+        Error::DifferentReels { .. } => "nothing was written; `ls` shows what each image holds",
+        _ => "",
+    };
+    failure(error.to_string(), hint)
 }

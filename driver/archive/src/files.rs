@@ -1,0 +1,87 @@
+//! The files that go with an image, and passing between its format and SIMH.
+
+use std::{
+    fs::{self, File},
+    io::{self, BufWriter, ErrorKind, Read},
+    path::{Path, PathBuf},
+};
+
+use sha2::{Digest, Sha256};
+use tapebridge_image::{ConvertError, ConvertOptions, Format, NewFile, Reader, Writer, convert};
+
+use crate::error::{Error, Named, Result};
+
+pub const REPORT: &str = ".json";
+pub const JOURNAL: &str = ".journal";
+/// The SIMH image behind one in another format.
+pub const MASTER: &str = ".simh";
+
+pub const WRITE_SIZE: usize = 256 << 10;
+
+pub fn beside(image: &Path, suffix: &str) -> PathBuf {
+    let mut name = image.as_os_str().to_owned();
+    name.push(suffix);
+    name.into()
+}
+
+/// Every file that a dump or merge into `image` may write: itself, its report, its journal and, for
+/// a format other than SIMH, its master.
+pub fn companions(image: &Path, format: Format) -> Vec<PathBuf> {
+    let suffixes = ["", REPORT, JOURNAL].into_iter().chain((format != Format::Simh).then_some(MASTER));
+    suffixes.map(|suffix| beside(image, suffix)).collect()
+}
+
+pub fn master_of(image: &Path, format: Format) -> PathBuf {
+    if format == Format::Simh { image.to_owned() } else { beside(image, MASTER) }
+}
+
+pub fn exists(path: &Path) -> bool {
+    fs::symlink_metadata(path).is_ok()
+}
+
+pub fn remove(path: &Path) -> Result<()> {
+    match fs::remove_file(path) {
+        Err(error) if error.kind() != ErrorKind::NotFound => Err(error).writing(path),
+        _ => Ok(()),
+    }
+}
+
+pub fn sha256(path: &Path) -> Result<String> {
+    let (mut file, mut hash) = (File::open(path).reading(path)?, Sha256::new());
+    let mut buffer = vec![0; WRITE_SIZE];
+    loop {
+        match file.read(&mut buffer) {
+            Ok(0) => return Ok(hash.finalize().iter().map(|byte| format!("{byte:02x}")).collect()),
+            Ok(count) => hash.update(&buffer[..count]),
+            Err(error) if error.kind() == ErrorKind::Interrupted => {}
+            Err(error) => return Err(error).reading(path),
+        }
+    }
+}
+
+/// Writes a file that replaces `path` whole, or not at all.
+pub fn replace<T>(path: &Path, fill: impl FnOnce(&mut BufWriter<&File>) -> Result<T>) -> Result<T> {
+    let file = NewFile::create(path, true).writing(path)?;
+    let mut out = BufWriter::with_capacity(WRITE_SIZE, file.as_file());
+    let value = fill(&mut out)?;
+    out.into_inner().map_err(io::IntoInnerError::into_error).writing(path)?;
+    if let Ok(old) = fs::metadata(path) {
+        // Not every file system has permissions to keep.
+        let _ = file.as_file().set_permissions(old.permissions());
+    }
+    file.commit().writing(path)?;
+    Ok(value)
+}
+
+/// Writes `image` from its master. Returns whether error flags had to be left behind.
+pub fn export(master: &Path, image: &Path, format: Format) -> Result<bool> {
+    let mut options = ConvertOptions::default();
+    options.clear_errors = !format.has_error_flag();
+    let mut reader = Reader::open_as(master, Format::Simh).reading(master)?;
+    replace(image, |out| match convert(&mut reader, &mut Writer::new(out, format), options) {
+        Ok(converted) => Ok(converted.cleared_blocks + converted.dropped_blocks > 0),
+        Err(ConvertError::Read(error)) => Err(error).reading(master),
+        Err(ConvertError::Write(error)) => Err(error).writing(image),
+        Err(unfit) => Err(Error::Unfit { reason: unfit.to_string(), master: master.to_owned() }),
+    })
+}

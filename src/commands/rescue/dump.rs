@@ -1,0 +1,156 @@
+//! `tapebridge dump`
+
+use std::path::PathBuf;
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use indicatif::{HumanBytes, ProgressBar, ProgressFinish, ProgressStyle};
+use tapebridge_archive::{
+    DumpOptions, Error, Observer, Phase, Progress, StopAt, companions, dump, report::Simulated,
+};
+use tapebridge_image::Format;
+use tapebridge_tape::Density;
+
+use super::{explain, shown, summary};
+use crate::{
+    connect::{Connection, check_distinct},
+    exit::{Outcome, failure, print_error},
+    options::Options,
+    output::{counted, grouped, note},
+};
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// The image to write; its report goes in OUT.json
+    #[arg(value_name = "OUT")]
+    output: PathBuf,
+    /// Write simh, e11, tpc, aws, het or p7b [default: by OUT's extension, or else simh]
+    #[arg(long)]
+    format: Option<Format>,
+    /// Read all that is recorded, or only up to the logical end [default: end]
+    #[arg(long, value_parser = PossibleValuesParser::new(["end", "double-mark"]).map(parse_stop))]
+    stop: Option<StopAt>,
+    /// Read a failed block up to N more times, after the first pass; 0 for fragile tape
+    #[arg(long, value_name = "N", default_value_t = DumpOptions::default().retries)]
+    retries: u32,
+    /// The same for a block that overran between drive and host
+    #[arg(long, value_name = "N", default_value_t = DumpOptions::default().overrun_retries)]
+    overrun_retries: u32,
+    /// Stop after N unreadable blocks in a row; 0 for no limit
+    #[arg(long, value_name = "N", default_value_t = DumpOptions::default().max_bad_run)]
+    max_bad_run: u64,
+    /// Read at 800, 1600, 3200 or 6250 bpi [default: as the drive finds]
+    #[arg(long, value_name = "BPI")]
+    density: Option<Density>,
+    /// Carry on with OUT: check the reel against it, read the rest and retry its bad blocks
+    #[arg(long, conflicts_with = "force")]
+    resume: bool,
+    /// Replace OUT if it exists
+    #[arg(long)]
+    force: bool,
+    /// Keep this text in the report, such as what is written on the reel
+    #[arg(long, value_name = "TEXT")]
+    note: Option<String>,
+    /// Rewind once the reel is read
+    #[arg(long, conflicts_with = "unload")]
+    rewind: bool,
+    /// Rewind and unload once the reel is read
+    #[arg(long)]
+    unload: bool,
+}
+
+fn parse_stop(name: String) -> StopAt {
+    if name == "end" { StopAt::End } else { StopAt::DoubleMark }
+}
+
+pub fn run(arguments: &Arguments, options: &Options) -> anyhow::Result<Outcome> {
+    let image = &arguments.output;
+    let mut wanted = DumpOptions::default();
+    wanted.format = arguments.format.or_else(|| Format::from_extension(image)).unwrap_or(Format::Simh);
+    (wanted.stop, wanted.density, wanted.note) = (arguments.stop, arguments.density, arguments.note.clone());
+    (wanted.retries, wanted.overrun_retries) = (arguments.retries, arguments.overrun_retries);
+    (wanted.max_bad_run, wanted.resume, wanted.force) =
+        (arguments.max_bad_run, arguments.resume, arguments.force);
+    for path in companions(image, wanted.format) {
+        check_distinct(options, &path, false)?;
+    }
+
+    let connection = Connection::open(options)?;
+    let mut tape = connection.tape()?;
+    if let Some(density) = wanted.density.filter(|&density| !tape.selects_density(density)) {
+        note!("warning: this drive cannot be told its density; set it to {density} on its panel");
+    }
+    let dumped =
+        dump(&mut tape, image, &wanted, &mut Display::new(&connection)).map_err(|error| match error {
+            Error::Exists(_) => {
+                failure(error.to_string(), "add --resume to carry on with it, or --force to replace it")
+            }
+            error => explain(error),
+        })?;
+    let printed = summary::print(&dumped.report, image, options);
+    if let Some(error) = dumped.error {
+        let resumable = !matches!(error, Error::NoBurst | Error::Unfit { .. });
+        print_error(&explain(error));
+        if resumable {
+            note!(
+                "hint: what was read is safe in {}; run this again with --resume to carry on",
+                shown(image)
+            );
+        }
+        return Ok(Outcome::CutShort);
+    }
+    if arguments.rewind {
+        tape.rewind()?;
+    } else if arguments.unload {
+        tape.unload()?;
+    }
+    drop(tape);
+    connection.finish()?;
+    printed?;
+    Ok(if dumped.report.bad_blocks > 0 { Outcome::Damaged } else { Outcome::Clean })
+}
+
+/// A line of progress on a terminal, and nothing elsewhere.
+struct Display<'a> {
+    connection: &'a Connection,
+    line: ProgressBar,
+}
+
+impl<'a> Display<'a> {
+    fn new(connection: &'a Connection) -> Self {
+        let style =
+            ProgressStyle::with_template("{spinner} {elapsed_precise} {wide_msg}").expect("a fixed template");
+        let line = ProgressBar::new_spinner().with_style(style).with_finish(ProgressFinish::AndClear);
+        Self { connection, line }
+    }
+}
+
+impl Observer for Display<'_> {
+    fn progress(&mut self, progress: &Progress) {
+        if self.line.is_hidden() {
+            return;
+        }
+        let Progress { done, marks, bytes, bad_blocks, feet, .. } = *progress;
+        let total = progress.total.unwrap_or(done);
+        self.line.set_message(match progress.phase {
+            Phase::Checking => format!("checking the reel: {} of {}", grouped(done), counted(total, "block")),
+            Phase::Retrying => format!("retrying: {} of {}", grouped(done), counted(total, "bad block")),
+            _ => format!(
+                "reading: {feet:.0} ft, file {}, {}, {}, {} bad",
+                grouped(marks + 1),
+                counted(done, "block"),
+                HumanBytes(bytes),
+                grouped(bad_blocks)
+            ),
+        });
+        self.line.tick();
+    }
+
+    fn simulated(&mut self) -> Option<Simulated> {
+        let (tally, mut simulated) = (self.connection.tally()?, Simulated::default());
+        simulated.tape_seconds = tally.tape_time.as_secs_f64();
+        simulated.ideal_seconds = tally.ideal_time.as_secs_f64();
+        (simulated.repositions, simulated.violations) = (tally.repositions, tally.violations);
+        (simulated.feet_moved, simulated.blocks_passed) = (tally.feet_moved, tally.blocks_passed);
+        Some(simulated)
+    }
+}

@@ -1,0 +1,87 @@
+//! A report for people.
+
+use std::path::Path;
+
+use tapebridge_archive::Report;
+use tapebridge_image::printable;
+
+use super::shown;
+use crate::{
+    options::Options,
+    output::{counted, grouped, json, say},
+};
+
+const LISTED: usize = 10;
+
+pub fn print(report: &Report, image: &Path, options: &Options) -> anyhow::Result<()> {
+    if options.json {
+        return Ok(json(report)?);
+    }
+    let (blocks, marks) = (counted(report.blocks, "block"), counted(report.marks, "tape mark"));
+    say!("{}: {blocks}, {marks}, {}", shown(image), counted(report.bytes, "byte"))?;
+    let length = match report.density {
+        Some(density) => format!("About {:.0} ft at {density}", report.feet),
+        None => format!("About {:.0} ft, if the density is 1600 bpi", report.feet),
+    };
+    say!("{length}; {}.", report.stop_reason.words())?;
+    match report.logical_end {
+        Some(end) => {
+            say!("The logical end is after {}, at {:.0} ft.", counted(end.blocks, "block"), end.feet)?
+        }
+        None => say!("No logical end was found.")?,
+    }
+    trouble(report)?;
+    for conclusion in &report.conclusions {
+        say!("{conclusion}")?;
+    }
+    if let Some(simulated) = report.simulated {
+        say!(
+            "Simulated drive: {:.1} s against an ideal {:.1} s, {}, {}.",
+            simulated.tape_seconds,
+            simulated.ideal_seconds,
+            counted(simulated.repositions, "reposition"),
+            counted(simulated.violations, "violation")
+        )?;
+    }
+    Ok(say!("The report is {}.", shown(&Report::path_for(image)))?)
+}
+
+fn trouble(report: &Report) -> anyhow::Result<()> {
+    let totals = report.outcomes;
+    let totals = [
+        (totals.corrected, "corrected by the drive"),
+        (totals.recovered, "recovered"),
+        (totals.reconstructed, "reconstructed"),
+        (totals.unreadable, "unreadable"),
+    ];
+    let totals: Vec<_> = totals
+        .iter()
+        .filter(|total| total.0 > 0)
+        .map(|(count, words)| format!("{} {words}", grouped(*count)))
+        .collect();
+    match report.bad_blocks {
+        0 if report.blocks == 0 => {}
+        0 if totals.is_empty() => say!("Every block is good.")?,
+        0 => say!("Every block is good: {}.", totals.join(", "))?,
+        bad => say!("DAMAGED: {} ({}).", counted(bad, "bad block"), totals.join(", "))?,
+    }
+    let bad = report.events.iter().filter(|event| !event.as_ref().is_ok_and(|event| !event.outcome.is_bad()));
+    for event in bad.take(LISTED) {
+        let event = event?;
+        let tracks =
+            (!event.dead_tracks.is_empty()).then(|| format!("tracks {}", event.dead_tracks.join(" ")));
+        let why: Vec<_> = event.status.iter().cloned().chain(tracks).collect();
+        let why = if why.is_empty() { String::new() } else { format!(" ({})", printable(&why.join(", "))) };
+        say!(
+            "  block {}, tape file {}, {:.0} ft: {}{why}",
+            event.block,
+            event.file,
+            event.feet,
+            event.outcome.name()
+        )?;
+    }
+    if report.bad_blocks > LISTED as u64 {
+        say!("  and {} more", grouped(report.bad_blocks - LISTED as u64))?;
+    }
+    Ok(())
+}
