@@ -74,7 +74,7 @@ pub struct Sim {
     /// bad, flaky, transient (ARG reads), forward, dead-track (ARG 0-7 or P), slip, offline, unplug or machine-check
     #[arg(id = "sim-fault", long = "sim-fault", global = true, value_name = "KIND@BLOCK[:ARG]", help_heading = SIMULATOR)]
     pub faults: Vec<Fault>,
-    /// open:LINE, stuck:LINE, swapped, reversed or unpowered
+    /// open:LINE, stuck:LINE, crossed:LINE:LINE, swapped, reversed or unpowered
     #[arg(id = "sim-cable-fault", long = "sim-cable-fault", global = true, value_name = "FAULT", help_heading = SIMULATOR)]
     pub cable_faults: Vec<CableFault>,
     /// Write every change of every cable line as VCD

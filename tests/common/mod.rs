@@ -111,7 +111,11 @@ impl Scratch {
         command.args(arguments.split_whitespace()).write_stdin(input).timeout(Duration::from_secs(300));
         let output = command.output().unwrap();
         let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
-        let ran = Ran { code: output.status.code().unwrap_or(-1), stdout: text(&output.stdout), stderr: text(&output.stderr) };
+        let ran = Ran {
+            code: output.status.code().unwrap_or(-1),
+            stdout: text(&output.stdout),
+            stderr: text(&output.stderr),
+        };
         // Shown only if the test fails.
         println!("$ tapebridge {arguments}\n{:.2000}{:.2000}[exit {}]", ran.stdout, ran.stderr, ran.code);
         ran

@@ -17,6 +17,8 @@ pub enum CableFault {
     Open(String),
     /// The named line is shorted to ground, so it is always asserted.
     Stuck(String),
+    /// The two named lines have changed places.
+    Crossed(String, String),
     /// Each ribbon is in the other's socket at one end.
     Swapped,
     /// Both ribbons are upside down at one end.
@@ -33,10 +35,17 @@ impl FromStr for CableFault {
         Ok(match lower.split_once(':').unwrap_or((&lower, "")) {
             ("open", name) if !name.is_empty() => Self::Open(name.to_ascii_uppercase()),
             ("stuck", name) if !name.is_empty() => Self::Stuck(name.to_ascii_uppercase()),
+            ("crossed", names) if let Some((first, second)) = names.split_once(':') => {
+                Self::Crossed(first.to_ascii_uppercase(), second.to_ascii_uppercase())
+            }
             ("swapped", "") => Self::Swapped,
             ("reversed", "") => Self::Reversed,
             ("unpowered", "") => Self::Unpowered,
-            _ => return Err(Error::Syntax("open:LINE, stuck:LINE, swapped, reversed or unpowered")),
+            _ => {
+                return Err(Error::Syntax(
+                    "open:LINE, stuck:LINE, crossed:LINE:LINE, swapped, reversed or unpowered",
+                ));
+            }
         })
     }
 }
@@ -78,6 +87,9 @@ impl Harness {
             match fault {
                 CableFault::Open(name) => harness.far_end[named(name)?.trailing_zeros() as usize] = 0,
                 CableFault::Stuck(name) => harness.grounded |= named(name)?,
+                CableFault::Crossed(first, second) => harness
+                    .far_end
+                    .swap(named(first)?.trailing_zeros() as usize, named(second)?.trailing_zeros() as usize),
                 CableFault::Unpowered => {
                     harness.powered = false;
                     let received = wires.iter().enumerate().filter(|(_, wire)| wire.source == Source::Drive);

@@ -8,6 +8,7 @@
 
 mod adapter;
 mod block;
+pub mod checkup;
 mod command;
 mod density;
 mod drive;

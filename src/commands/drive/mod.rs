@@ -1,6 +1,9 @@
 //! Subcommands that look at the adapter, the cable and the drive.
 
 mod adapters;
+mod checks;
+mod doctor;
+mod selftest;
 mod status;
 
 use crate::{exit::Outcome, options::Options};
@@ -11,12 +14,18 @@ pub enum Command {
     Adapters(adapters::Args),
     /// Show the drive's status, without moving the tape
     Status,
+    /// Find faults in the set-up and the cable, without moving the tape
+    Doctor(doctor::Args),
+    /// Run the drive's own tests
+    Selftest(selftest::Args),
 }
 
 impl Command {
     pub fn run(self, options: &Options) -> anyhow::Result<Outcome> {
         match self {
             Self::Adapters(args) => adapters::run(&args, options),
+            Self::Doctor(args) => doctor::run(&args, options),
+            Self::Selftest(args) => selftest::run(&args, options),
             Self::Status => status::run(options),
         }
     }

@@ -1,6 +1,7 @@
 //! The driver against the drive models, through the real wire bytes and the real engine.
 
 mod bench;
+mod checkup;
 mod moving;
 mod reading;
 mod writing;

@@ -1,0 +1,70 @@
+//! A StorageTek 2920's own diagnostics (its manual, sections 4.4.4.6, 4.4.4.7 and 5.7.1.1).
+
+use tapebridge_protocol::Cable;
+
+use super::{Checkup, FaultKind, Verdict, fault::found};
+use crate::{Command, Error, Result};
+
+/// Which of the drive's internal diagnostics to run. Both write on the reel, and fail if it has no ring.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Diagnostics {
+    /// Those that leave the tape loaded.
+    Loaded,
+    /// All of them, which unloads the tape.
+    All,
+}
+
+impl Diagnostics {
+    /// The command, and the two bytes that go with it on Pertec.
+    fn command(self) -> (Command, [u8; 2]) {
+        match self {
+            Self::Loaded => (Command::LoadedDiagnostics, [2, 0]),
+            Self::All => (Command::AllDiagnostics, [1, 0]),
+        }
+    }
+}
+
+impl Checkup {
+    /// Whether the drive can run these diagnostics.
+    pub fn has_diagnostics(&self, which: Diagnostics) -> bool {
+        self.has_wrap_tests() && self.drive.has(which.command().0)
+    }
+
+    /// Runs the drive's internal diagnostics. **They overwrite the reel.**
+    pub fn run_diagnostics(&mut self, which: Diagnostics) -> Result<Verdict> {
+        let (command, bytes) = which.command();
+        if !self.has_diagnostics(which) {
+            return Err(self.drive.unsupported(format!("{command} command")));
+        }
+        self.judge(true, |checkup| {
+            let drive = &mut checkup.drive;
+            let ending = drive
+                .attempt(command, if drive.cable == Cable::Pertec { &bytes } else { &[] }, |_| {})?
+                .ending;
+            drive.check_fate(command, &ending)?;
+            if let Some(reject) = drive.findings(&ending).reject {
+                return Err(Error::Rejected { command, reject });
+            }
+            // The last test and its return code (section 5.7.1.6 and Table 4-15).
+            let result: Vec<u16> = match drive.cable {
+                Cable::Pertec => drive
+                    .sense_bytes(Command::ReadExtendedSense)?
+                    .into_iter()
+                    .skip(2)
+                    .map(u16::from)
+                    .collect(),
+                Cable::Stc => {
+                    drive.drive_status_bytes(7)?.into_iter().skip(5).map(|byte| byte & 0xff).collect()
+                }
+            };
+            match result[..] {
+                [_, 0, ..] => Ok(Vec::new()),
+                [test, code, ..] => {
+                    found(FaultKind::Drive, &[], format!("fault code {:03X}", test * 0x10 + code))
+                }
+                _ => Err(Error::NoAnswer(Command::ReadExtendedSense)),
+            }
+        })
+    }
+}
