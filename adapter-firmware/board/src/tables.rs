@@ -5,7 +5,8 @@ use crate::{
     parts::{Function, Role},
 };
 
-pub const NOTICE: &str = "Generated from `adapter-firmware/board` by `cargo run -p tapebridge-board`.";
+pub const NOTICE: &str =
+    "Generated from `adapter-firmware/board` by `cargo run -p tapebridge-board --example documents`.";
 
 const PARTS_HEADINGS: [&str; 6] = ["Quantity", "References", "Value", "Part", "Description", "Footprint"];
 

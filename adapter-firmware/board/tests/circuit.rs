@@ -143,7 +143,7 @@ fn the_documents_are_up_to_date() {
         let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../docs/adapter").join(&name);
         assert!(
             fs::read_to_string(path).unwrap() == text,
-            "{name} is stale: run `cargo run -p tapebridge-board`"
+            "{name} is stale: run `cargo run -p tapebridge-board --example documents`"
         );
     }
 }

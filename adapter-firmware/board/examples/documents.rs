@@ -1,4 +1,6 @@
 //! Checks the circuit and writes its documents to `docs/adapter/`.
+//!
+//! An example, because `cargo install --git` wants only one package with a binary in the repository.
 
 use std::{fs, io, path::Path};
 
