@@ -4,9 +4,7 @@
 #![warn(clippy::print_stdout, clippy::print_stderr)]
 
 mod commands;
-#[allow(dead_code)]
 mod confirm;
-#[allow(dead_code)]
 mod connect;
 mod exit;
 mod hints;
@@ -30,7 +28,7 @@ struct Cli {
 }
 
 fn main() -> ExitCode {
-    let cli = Cli::parse();
+    let cli = Cli::parse_from(commands::arguments(std::env::args_os().collect()));
     logger::install(cli.options.verbose);
     exit::finish(cli.command.run(&cli.options))
 }

@@ -5,6 +5,8 @@ mod drive;
 mod images;
 mod rescue;
 
+pub use device::arguments;
+
 use crate::{exit::Outcome, options::Options};
 
 #[derive(clap::Subcommand)]

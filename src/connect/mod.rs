@@ -2,12 +2,13 @@
 
 mod demo;
 mod simulated;
-mod usb;
+pub mod usb;
 
 use std::{fs::File, io::ErrorKind, path::Path};
 
 use anyhow::Context;
 use simulated::Simulated;
+use tapebridge_archive::report;
 use tapebridge_image::same_file;
 use tapebridge_simulator::Tally;
 use tapebridge_tape::{Adapter, Link, Profile, ProfileError, Recorder, Replay, Tape, units};
@@ -37,7 +38,12 @@ impl Connection {
 
     /// The drive at `--unit`, at `--speed`, stopping on Ctrl-C.
     pub fn tape(&self) -> anyhow::Result<Tape> {
-        let mut tape = self.adapter.tape(&self.profile, self.options.cable, self.options.unit)?;
+        self.tape_at(self.options.unit)
+    }
+
+    /// As [`tape`](Self::tape), for any unit.
+    pub fn tape_at(&self, unit: u8) -> anyhow::Result<Tape> {
+        let mut tape = self.adapter.tape(&self.profile, self.options.cable, unit)?;
         tape.set_interrupt(interrupt::flag());
         if let Some(density) =
             self.options.sim.density.filter(|density| self.profile.densities().contains(density))
@@ -56,6 +62,16 @@ impl Connection {
     /// What the simulated drive has counted.
     pub fn tally(&self) -> Option<Tally> {
         self.simulated.as_ref().map(Simulated::tally)
+    }
+
+    /// The same, as reports give it.
+    pub fn measured(&self) -> Option<report::Simulated> {
+        let (tally, mut measured) = (self.tally()?, report::Simulated::default());
+        measured.tape_seconds = tally.tape_time.as_secs_f64();
+        measured.ideal_seconds = tally.ideal_time.as_secs_f64();
+        (measured.repositions, measured.violations) = (tally.repositions, tally.violations);
+        (measured.feet_moved, measured.blocks_passed) = (tally.feet_moved, tally.blocks_passed);
+        Some(measured)
     }
 
     /// Saves a simulated reel that was written on, and the trace. Dropping does too, but can only warn.

@@ -251,6 +251,13 @@ impl Bus {
         self.gather();
     }
 
+    /// Does what an operator does with the REWIND key.
+    pub fn press_rewind(&mut self, unit: u8) {
+        let now = self.now;
+        self.decks().filter(|(other, _)| *other == unit).for_each(|(_, deck)| deck.rewind(now));
+        self.reload();
+    }
+
     /// Whether an `unplug` fault has struck since the last call.
     pub(crate) fn take_unplugged(&mut self) -> bool {
         self.decks().fold(false, |any, (_, deck)| std::mem::take(&mut deck.unplugged) | any)

@@ -4,7 +4,7 @@ mod adapters;
 mod checks;
 mod doctor;
 mod selftest;
-mod status;
+pub mod status;
 
 use crate::{exit::Outcome, options::Options};
 

@@ -3,7 +3,7 @@
 mod block;
 mod convert;
 mod extract;
-mod input;
+pub mod input;
 mod listing;
 mod ls;
 

@@ -146,11 +146,6 @@ impl Observer for Display<'_> {
     }
 
     fn simulated(&mut self) -> Option<Simulated> {
-        let (tally, mut simulated) = (self.connection.tally()?, Simulated::default());
-        simulated.tape_seconds = tally.tape_time.as_secs_f64();
-        simulated.ideal_seconds = tally.ideal_time.as_secs_f64();
-        (simulated.repositions, simulated.violations) = (tally.repositions, tally.violations);
-        (simulated.feet_moved, simulated.blocks_passed) = (tally.feet_moved, tally.blocks_passed);
-        Some(simulated)
+        self.connection.measured()
     }
 }

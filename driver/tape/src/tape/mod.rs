@@ -155,8 +155,8 @@ impl Tape {
         if self.place.address == wanted { Ok(()) } else { self.uninterrupted(|tape| tape.return_to(wanted)) }
     }
 
-    /// Runs work that must not be left half done.
-    fn uninterrupted<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+    /// Runs work that must not be left half done, whatever the interrupt flag says.
+    pub fn uninterrupted<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
         let flag = std::mem::take(&mut self.drive.interrupt);
         let result = work(self);
         self.drive.interrupt = flag;

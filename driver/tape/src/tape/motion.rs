@@ -203,8 +203,9 @@ impl Tape {
         Ok(Stop::Count)
     }
 
-    /// Brings the head back from blank tape to just after the last item.
-    pub(super) fn leave_blank(&mut self) -> Result<()> {
+    /// Brings the head back from blank tape to just after the last item, where another program
+    /// would expect it. It does nothing if the head is not in blank tape.
+    pub fn leave_blank(&mut self) -> Result<()> {
         if self.blank.is_some() { self.return_to(self.place.address) } else { Ok(()) }
     }
 

@@ -30,6 +30,7 @@ pub struct Queue {
     /// The address that has failed, and how many times.
     failures: (i64, u32),
     rewrites: u64,
+    dropped: usize,
 }
 
 fn length(item: &Item) -> usize {
@@ -56,6 +57,16 @@ impl Tape {
     /// How many times a block or mark has had to be written again.
     pub fn rewrites(&self) -> u64 {
         self.writing.rewrites
+    }
+
+    /// How many queued blocks and marks the last failed write or flush dropped, its own included.
+    pub fn dropped_writes(&self) -> usize {
+        self.writing.dropped
+    }
+
+    /// How many of the items that [`position`](Self::position) counts may be only in the drive's cache.
+    pub fn cached_writes(&self) -> usize {
+        self.writing.cached.len()
     }
 
     /// Queues a block. Whatever lay beyond the position is lost.
@@ -179,7 +190,7 @@ impl Tape {
             }
         });
         if let Err(error) = &result {
-            self.writing.waiting.clear();
+            self.writing.dropped = std::mem::take(&mut self.writing.waiting).len();
             self.writing.submitted = 0;
             if !matches!(error, Error::EndOfTape | Error::WriteFailed { .. } | Error::NoRing) {
                 self.writing.cached.clear();
@@ -283,10 +294,23 @@ impl Tape {
         let earlier = if self.writing.failures.0 == address { self.writing.failures.1 } else { 0 };
         let attempts = earlier + failures;
         self.writing.failures = (address, attempts);
+        // Moving would flush the queue, so it is set aside meanwhile.
         let waiting = std::mem::take(&mut self.writing.waiting);
+        let erased = self.erase_bad_tape(address, attempts, waiting.front(), findings);
+        self.writing.waiting = waiting;
+        erased
+    }
+
+    fn erase_bad_tape(
+        &mut self,
+        address: i64,
+        attempts: u32,
+        failed: Option<&Item>,
+        findings: Findings,
+    ) -> Result<()> {
         self.return_to(address)?;
         self.prepare_motion()?;
-        let failed_feet = waiting.front().map_or(0.0, |item| self.feet(item));
+        let failed_feet = failed.map_or(0.0, |item| self.feet(item));
         // On giving up, erase all of the bad block, so that no reader meets what is left of it.
         let extra = if attempts > RETRIES { (failed_feet / ERASE_GAP_FEET).ceil() as u32 } else { 0 };
         for _ in 0..attempts + extra {
@@ -297,7 +321,6 @@ impl Tape {
             self.return_to(address)?;
             return Err(Error::WriteFailed { attempts, findings });
         }
-        self.writing.waiting = waiting;
         self.writing.rewrites += 1;
         Ok(())
     }
