@@ -104,6 +104,14 @@ impl Command {
         }
     }
 
+    /// Whether the caller must give it bytes. An erase of variable length only counts them.
+    pub fn takes_data(self, cable: Cable) -> bool {
+        use Command::*;
+        matches!(self, Write | WriteEdit | WriteInPlace | EraseVariable | SetMode | WriteNoMotion)
+            || matches!(self, LoopWriteToRead | LoopWriteToReadExternal | DataLoopback)
+            || (self, cable) == (DiagnosticMode, Cable::Stc)
+    }
+
     /// The bytes that are part of the command (StorageTek 2920 section 5.7.1.1).
     pub(crate) fn fixed_data(self, cable: Cable) -> &'static [u8] {
         match (self, cable) {

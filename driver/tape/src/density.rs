@@ -18,6 +18,8 @@ pub enum Density {
 }
 
 impl Density {
+    const ALL: [Self; 4] = [Self::Nrzi, Self::Pe, Self::DoublePe, Self::Gcr];
+
     /// Bytes per inch.
     pub fn bpi(self) -> u32 {
         self as u32
@@ -31,6 +33,10 @@ impl Density {
             Self::Gcr => (0.3, 124),
         };
         (gap + (bytes + framing) as f64 / f64::from(self.bpi())) / 12.0
+    }
+
+    pub(crate) fn selected_by(command: Command) -> Option<Self> {
+        Self::ALL.into_iter().find(|density| density.select_command() == command)
     }
 
     pub(crate) fn select_command(self) -> Command {
@@ -49,10 +55,7 @@ impl TryFrom<u32> for Density {
     type Error = &'static str;
 
     fn try_from(bpi: u32) -> Result<Self, Self::Error> {
-        [Self::Nrzi, Self::Pe, Self::DoublePe, Self::Gcr]
-            .into_iter()
-            .find(|known| known.bpi() == bpi)
-            .ok_or(EXPECTED)
+        Self::ALL.into_iter().find(|known| known.bpi() == bpi).ok_or(EXPECTED)
     }
 }
 

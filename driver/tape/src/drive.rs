@@ -293,18 +293,23 @@ impl Drive {
     }
 
     /// Fails unless the drive carried the command out cleanly.
-    pub fn verify(&self, command: Command, ending: &Ending) -> Result<()> {
+    pub fn verify(&mut self, command: Command, ending: &Ending) -> Result<()> {
         self.check_fate(command, ending)?;
         let findings = self.findings(ending);
         match findings.reject {
             Some(reject) => Err(Error::Rejected { command, reject }),
-            None if findings.is_failure() => Err(Error::Failed { command, findings }),
+            None if findings.is_failure() => Err(self.with_cause(Error::Failed { command, findings })),
             None => Ok(()),
         }
     }
 
     /// Fails unless the cycle ran to its end with the drive still there.
-    pub fn check_fate(&self, command: Command, ending: &Ending) -> Result<()> {
+    pub fn check_fate(&mut self, command: Command, ending: &Ending) -> Result<()> {
+        self.fate(command, ending).map_err(|error| self.with_cause(error))
+    }
+
+    /// The same, without asking the drive why.
+    pub fn fate(&self, command: Command, ending: &Ending) -> Result<()> {
         let moved = command.passes_blocks() || command.records();
         match ending.fate {
             Fate::NotReady => Err(self.why_not_ready()),

@@ -2,7 +2,7 @@
 
 use tapebridge_protocol::{LinkError, Malformed};
 
-use crate::{Command, Findings, Reject};
+use crate::{Command, FaultCode, Findings, Reject};
 
 /// The result of anything that involves an adapter.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -43,6 +43,8 @@ pub enum Error {
     NotReady,
     #[error("the drive dropped ready")]
     DroppedReady,
+    #[error("the drive has a fault: {}", code.iter().map(FaultCode::to_string).chain(causes.clone()).collect::<Vec<_>>().join(", "))]
+    DriveFault { code: Option<FaultCode>, causes: Vec<String> },
     #[error("the drive stays busy")]
     StillBusy,
     #[error("the drive did not answer the command {0}")]
@@ -55,6 +57,16 @@ pub enum Error {
     Failed { command: Command, findings: Findings },
     #[error("the {drive} profile has no {what} on this cable")]
     Unsupported { drive: String, what: String },
+    #[error("the command {command} takes {}", byte_counts(*least, *most))]
+    CommandData { command: Command, least: usize, most: usize },
+    #[error("the command {0} needs the tape at load point")]
+    AwayFromLoadPoint(Command),
+    #[error("the drive took the mode byte {0:02X} hex, but its sense bytes show another mode")]
+    ModeNotTaken(u8),
+    #[error("the drive is in cache-data mode, in which nothing reaches the tape")]
+    CacheDataMode,
+    #[error("a write failed, and left {0} of the blocks and marks in the drive's cache")]
+    LeftInCache(u8),
 
     #[error("writing has not been allowed")]
     Unarmed,
@@ -78,6 +90,14 @@ pub enum Error {
     PositionLost,
     #[error("interrupted")]
     Interrupted,
+}
+
+fn byte_counts(least: usize, most: usize) -> String {
+    match most {
+        0 => "no data".into(),
+        1 => "one byte".into(),
+        _ => format!("{least} to {most} bytes"),
+    }
 }
 
 impl Error {

@@ -31,6 +31,7 @@ pub use findings::{Check, Findings, Tracks};
 pub use link::{Plugged, Recorder, Replay, UsbLink, adapters};
 pub use profile::{Profile, ProfileError};
 pub use reject::Reject;
+pub use sense::{DecodeError, Fact, FaultCode, Radix, Sense, SenseKind, SensePart};
 pub use status::Status;
-pub use tape::{CacheMode, Direction, Gap, Position, ReadAhead, Spaced, Speed, Stop, Tape};
+pub use tape::{CacheMode, Direction, Gap, Position, ReadAhead, Sent, Spaced, Speed, Stop, Tape};
 pub use tapebridge_protocol::{Cable, Identity, Link, LinkError};

@@ -21,6 +21,9 @@ pub(crate) const NO_BURST: u8 = 0o11;
 pub(crate) const AT_LOAD_POINT: u8 = 0o23;
 pub(crate) const BLANK: u8 = 0o25;
 
+const UNLISTED: &str = "a code that this drive's profile does not list";
+const RESERVED: &str = "a code that the 2920 reserves";
+
 impl Reject {
     pub(crate) fn new(code: u8, family: Family, cable: Cable) -> Self {
         let own = match family {
@@ -28,11 +31,11 @@ impl Reject {
             Family::Telex9250 => telex(code),
             Family::None | Family::F880 => None,
         };
-        Self {
-            code,
-            cable,
-            meaning: own.or_else(|| shared(code)).unwrap_or("a code that this drive's profile does not list"),
-        }
+        Self { code, cable, meaning: own.or_else(|| shared(code)).unwrap_or(UNLISTED) }
+    }
+
+    pub(crate) fn is_listed(&self) -> bool {
+        ![UNLISTED, RESERVED].contains(&self.meaning)
     }
 
     /// The code.
@@ -89,7 +92,7 @@ fn storagetek(code: u8) -> Option<&'static str> {
         0o20 => "the cache holds no block to read",
         0o26 => "a second speed change came before the tape had moved",
         0o31 => "loop write-to-read needs the tape at load point or unloaded",
-        0o4 | 0o12 | 0o13 | 0o15 | 0o16 | 0o22 | 0o27 | 0o34 => "a code that the 2920 reserves",
+        0o4 | 0o12 | 0o13 | 0o15 | 0o16 | 0o22 | 0o27 | 0o34 => RESERVED,
         _ => return None,
     })
 }
@@ -98,6 +101,9 @@ fn telex(code: u8) -> Option<&'static str> {
     Some(match code {
         0o2 => "a parity error in the formatter's microprogram",
         0o4 => "an unimplemented word in the formatter's microprogram",
+        NO_BURST => {
+            "no PE or GCR identification burst could be read, or the reel is NRZI and the drive is not"
+        }
         0o12 => "the drive did not drop write inhibit",
         0o13 => "the drive is not online",
         0o15 => "load point was not found when backing over the burst just written",

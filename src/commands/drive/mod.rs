@@ -4,6 +4,8 @@ mod adapters;
 mod checks;
 mod doctor;
 mod selftest;
+mod send;
+mod sense;
 pub mod status;
 
 use crate::{exit::Outcome, options::Options};
@@ -18,6 +20,10 @@ pub enum Command {
     Doctor(doctor::Args),
     /// Run the drive's own tests
     Selftest(selftest::Args),
+    /// Read the drive's sense bytes and say what they mean, or explain typed ones
+    Sense(sense::Args),
+    /// Send commands of the drive's manual, one by one
+    Send(send::Args),
 }
 
 impl Command {
@@ -27,6 +33,8 @@ impl Command {
             Self::Doctor(args) => doctor::run(&args, options),
             Self::Selftest(args) => selftest::run(&args, options),
             Self::Status => status::run(options),
+            Self::Sense(args) => sense::run(&args, options),
+            Self::Send(args) => send::run(&args, options),
         }
     }
 }

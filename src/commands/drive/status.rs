@@ -1,5 +1,7 @@
 //! `tapebridge status`
 
+use std::fmt;
+
 use tapebridge_tape::{Error, Status};
 
 use crate::{
@@ -10,7 +12,7 @@ use crate::{
 };
 
 #[derive(serde::Serialize)]
-struct Shown<'a> {
+pub struct Shown<'a> {
     drive: &'a str,
     cable: &'a str,
     unit: u8,
@@ -18,19 +20,43 @@ struct Shown<'a> {
     status: Status,
 }
 
+impl<'a> Shown<'a> {
+    pub fn new(connection: &'a Connection, options: &Options, status: Status) -> Self {
+        Self {
+            drive: connection.profile.name(),
+            cable: cable_name(options.cable),
+            unit: options.unit,
+            status,
+        }
+    }
+}
+
+impl fmt::Display for Shown<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(
+            f,
+            "Unit {} on the {} cable, as {}: {}",
+            self.unit,
+            self.cable,
+            self.drive,
+            describe(self.status)
+        )
+    }
+}
+
 pub fn run(options: &Options) -> anyhow::Result<Outcome> {
     let connection = Connection::open(options)?;
     let status = connection.tape()?.status()?;
-    let (drive, cable, unit) = (connection.profile.name(), cable_name(options.cable), options.unit);
+    let shown = Shown::new(&connection, options, status);
     if !status.terminator_power {
         return Err(Error::NoTerminatorPower.into());
     } else if options.json {
-        json(&Shown { drive, cable, unit, status })?;
+        json(&shown)?;
     } else {
-        say!("Unit {unit} on the {cable} cable, as {drive}: {}", describe(status))?;
+        say!("{shown}")?;
     }
     connection.finish()?;
-    if status.online { Ok(Outcome::Clean) } else { Err(Error::Offline(unit).into()) }
+    if status.online { Ok(Outcome::Clean) } else { Err(Error::Offline(options.unit).into()) }
 }
 
 pub fn describe(status: Status) -> String {

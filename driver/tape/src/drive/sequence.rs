@@ -92,7 +92,6 @@ impl Drive {
 
     /// As [`attempt`](Self::attempt), but arms the adapter for this one command if it only looks like a
     /// write. With a ring fitted it first makes sure that the drive will not take it for one.
-    #[allow(dead_code)]
     pub fn service(&mut self, command: Command, data: &[u8]) -> Result<Completed> {
         let code = self.code(command)?;
         if command.effect() != Effect::None || !code.looks_like_write(self.cable) {

@@ -38,6 +38,41 @@ impl Code {
         }
     }
 
+    /// The inverse of `parse`.
+    pub fn spell(self, cable: Cable) -> String {
+        let own = match self.action {
+            Action::Rewind => "REW".into(),
+            Action::Offline => "OFL".into(),
+            Action::RewindOffline => "REW OFL".into(),
+            Action::Load => "LOL".into(),
+            _ => spell(cable, self.lines),
+        };
+        self.prefix
+            .map_or_else(|| own.clone(), |prefix| format!("{}, {own}", spell(cable, prefix)))
+            .trim()
+            .into()
+    }
+
+    /// Whether any drive here would alter the tape on it. `EDIT WRT` is left out: only the F880 does.
+    pub fn is_known_to_write(self, cable: Cable) -> bool {
+        let lines = PertecOut::from_bits_retain(self.lines);
+        let select = StcOut::from_bits_retain(self.lines) & StcOut::SELECT;
+        match (cable, self.prefix.map(mnemonic_of), mnemonic_of(self.lines)) {
+            // With REV alone it starts the 2920's diagnostics.
+            (Cable::Pertec, ..) if lines.contains(PertecOut::FREV) => {
+                lines.contains(PertecOut::FWRT) && !lines.intersects(PertecOut::FWFM | PertecOut::FEDIT)
+            }
+            (Cable::Pertec, ..) => {
+                lines.contains(PertecOut::FWRT) && lines != PertecOut::FEDIT | PertecOut::FWRT
+            }
+            (_, Some("DMS"), "WRT") => ![StcOut::select(1), StcOut::select(7)].contains(&select),
+            (_, Some("DMS"), "FSF" | "FSB")
+            | (_, Some("WRT" | "WTM" | "ERG"), _)
+            | (.., "WRT" | "WTM" | "ERG") => true,
+            _ => false,
+        }
+    }
+
     /// Whether a drive could take it, or its prefix, for a write.
     pub fn looks_like_write(self, cable: Cable) -> bool {
         self.prefix.into_iter().chain([self.lines]).any(|lines| is_write(cable, lines))
@@ -50,6 +85,19 @@ pub fn is_write(cable: Cable, lines: u32) -> bool {
         Cable::Pertec => lines & PertecOut::FWRT.bits() != 0,
         Cable::Stc => ["DMS", "WRT", "LWR", "WTM", "ERG"].contains(&mnemonic_of(lines)),
     }
+}
+
+fn spell(cable: Cable, lines: u32) -> String {
+    let pertec = ["EDIT", "REV", "WRT", "WFM", "ERASE", "LGAP", "HISP", "THR"];
+    let is_set = |name: &&str| match cable {
+        Cable::Pertec => {
+            PertecOut::from_name(&format!("F{name}")).is_some_and(|line| line.bits() & lines != 0)
+        }
+        Cable::Stc => StcOut::from_name(name).is_none_or(|line| line.bits() & lines != 0),
+    };
+    let stc = [mnemonic_of(lines), "SLX2", "SLX1", "SLX0"];
+    let names = if cable == Cable::Pertec { &pertec[..] } else { &stc };
+    names.iter().copied().filter(is_set).collect::<Vec<_>>().join(" ")
 }
 
 fn mnemonic_of(lines: u32) -> &'static str {

@@ -2,12 +2,12 @@
 
 use std::{collections::BTreeMap, ops::Range};
 
-use serde::Deserialize;
+use serde::{Deserialize, Deserializer, de::IntoDeserializer};
 use tapebridge_protocol::{Action, Cable, Pace, PertecOut};
 use toml::Spanned;
 
-use super::{Code, Family, Pin, Profile, ProfileError};
-use crate::{Command, Density};
+use super::{Code, Family, Pin, Profile, ProfileError, is_write};
+use crate::{Command, Density, Effect};
 
 type Commands = BTreeMap<Spanned<String>, Spanned<String>>;
 
@@ -17,12 +17,12 @@ struct File {
     name: Spanned<String>,
     description: Option<Spanned<String>>,
     extends: Option<Spanned<String>>,
-    cables: Option<Spanned<Vec<CableName>>>,
+    cables: Option<Spanned<Vec<Word<CableName>>>>,
     densities: Option<Spanned<Vec<Density>>>,
     speeds: Option<Spanned<Vec<u32>>>,
-    sense: Option<Family>,
+    sense: Option<Word<Family>>,
     stops_on_blank_tape: Option<bool>,
-    cache: Option<bool>,
+    cache: Option<Spanned<bool>>,
     #[serde(default)]
     pertec: Pertec,
     #[serde(default)]
@@ -32,13 +32,13 @@ struct File {
 #[derive(Deserialize, Default)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
 struct Pertec {
-    next_command: Option<PaceName>,
+    next_command: Option<Word<PaceName>>,
     check_characters: Option<bool>,
     high_speed_line: Option<bool>,
     long_gap_line: Option<bool>,
     threshold_line: Option<bool>,
-    pin_26: Option<Pin>,
-    pin_40: Option<Pin>,
+    pin_26: Option<Word<Pin>>,
+    pin_40: Option<Word<Pin>>,
     #[serde(default)]
     commands: Commands,
 }
@@ -65,6 +65,16 @@ enum PaceName {
     AtOnce,
 }
 
+/// One of a fixed set of words, in any case.
+struct Word<T>(T);
+
+impl<'de, T: Deserialize<'de>> Deserialize<'de> for Word<T> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let word = String::deserialize(deserializer)?.trim().to_ascii_lowercase();
+        T::deserialize(word.into_deserializer()).map(Self)
+    }
+}
+
 type Mistake = (Range<usize>, String);
 
 /// `root` is true for the one profile that extends nothing.
@@ -88,6 +98,7 @@ fn set<T>(field: &mut T, value: Option<T>) {
 }
 
 fn build(file: File, root: bool) -> Result<Profile, Mistake> {
+    let base_span = file.extends.as_ref().map_or(0..0, Spanned::span);
     let mut profile = match file.extends {
         None if root => Profile::blank(),
         None => Profile::generic(),
@@ -101,7 +112,7 @@ fn build(file: File, root: bool) -> Result<Profile, Mistake> {
         let cables = checked(cables, |cables| !cables.is_empty(), "a drive has at least one cable")?;
         profile.cables = cables
             .iter()
-            .map(|name| if matches!(name, CableName::Stc) { Cable::Stc } else { Cable::Pertec })
+            .map(|name| if matches!(name.0, CableName::Stc) { Cable::Stc } else { Cable::Pertec })
             .collect();
     }
     if let Some(densities) = file.densities {
@@ -114,10 +125,10 @@ fn build(file: File, root: bool) -> Result<Profile, Mistake> {
         profile.speeds =
             checked(speeds, is_sound, "speeds are one or two figures from 5 to 300 ips, the lower first")?;
     }
-    set(&mut profile.family, file.sense);
+    set(&mut profile.family, file.sense.map(|word| word.0));
     set(&mut profile.stops_on_blank_tape, file.stops_on_blank_tape);
-    set(&mut profile.cache, file.cache);
-    let pace = file.pertec.next_command.map(|name| match name {
+    set(&mut profile.cache, file.cache.as_ref().map(|cache| *cache.get_ref()));
+    let pace = file.pertec.next_command.map(|name| match name.0 {
         PaceName::Formatter => Pace::Formatter,
         PaceName::Grace => Pace::Grace,
         PaceName::AtOnce => Pace::AtOnce,
@@ -127,33 +138,75 @@ fn build(file: File, root: bool) -> Result<Profile, Mistake> {
     set(&mut profile.high_speed_line, file.pertec.high_speed_line);
     set(&mut profile.long_gap_line, file.pertec.long_gap_line);
     set(&mut profile.threshold_line, file.pertec.threshold_line);
-    set(&mut profile.pin_26, file.pertec.pin_26);
-    set(&mut profile.pin_40, file.pertec.pin_40);
+    set(&mut profile.pin_26, file.pertec.pin_26.map(|word| word.0));
+    set(&mut profile.pin_40, file.pertec.pin_40.map(|word| word.0));
     for (cable, commands) in [(Cable::Pertec, file.pertec.commands), (Cable::Stc, file.stc.commands)] {
-        for (name, spelling) in commands {
-            let unknown = || (name.span(), format!("there is no command called {:?}", name.get_ref()));
-            let command = name.get_ref().parse().map_err(|_| unknown())?;
-            let code =
-                code(cable, command, spelling.get_ref()).map_err(|message| (spelling.span(), message))?;
-            let table = &mut profile.commands[cable as usize];
-            table.remove(&command);
-            table.extend(code.map(|code| (command, code)));
-        }
+        add_commands(&mut profile.commands[cable as usize], cable, commands)?;
+    }
+    let lacks = |cable: &Cable| {
+        let sense = if *cable == Cable::Pertec { Command::ReadControllerSense } else { Command::Clear };
+        [sense, Command::ReadSense, Command::SetMode].iter().any(|&command| !profile.has(*cable, command))
+    };
+    if profile.cache && (profile.family != Family::Stk2920 || profile.cables.iter().any(lacks)) {
+        let rule = "a cache needs the sense and mode commands of the stk2925: extend that profile, or set cache = false";
+        return Err((file.cache.map_or(base_span, |cache| cache.span()), rule.into()));
     }
     Ok(profile)
 }
 
+fn add_commands(
+    table: &mut BTreeMap<Command, Code>,
+    cable: Cable,
+    commands: Commands,
+) -> Result<(), Mistake> {
+    let mut commands = Vec::from_iter(commands);
+    commands.sort_by_key(|(name, _)| name.span().start);
+    let mut given: Vec<(Command, Range<usize>)> = Vec::new();
+    for (name, spelling) in commands {
+        let unknown = || (name.span(), format!("there is no command called {:?}", name.get_ref()));
+        let command = name.get_ref().parse().map_err(|_| unknown())?;
+        if given.iter().any(|earlier| earlier.0 == command) {
+            return Err((name.span(), format!("{command} is given twice")));
+        }
+        let code = code(cable, command, spelling.get_ref()).map_err(|message| (spelling.span(), message))?;
+        table.remove(&command);
+        table.extend(code.map(|code| (command, code)));
+        given.push((command, spelling.span()));
+    }
+    // A drive cannot tell two commands on the same lines apart, unless their fixed bytes differ.
+    let identity = |command: Command| table.get(&command).map(|code| (*code, command.fixed_data(cable)));
+    for (command, span) in given.into_iter().rev().filter(|given| table.contains_key(&given.0)) {
+        if let Some(twin) =
+            table.keys().find(|&&other| other != command && identity(other) == identity(command))
+        {
+            return Err((span, format!("{command} has the same lines as {twin}")));
+        }
+    }
+    Ok(())
+}
+
 /// `None` takes away an inherited command.
 fn code(cable: Cable, command: Command, spelling: &str) -> Result<Option<Code>, String> {
-    if spelling.eq_ignore_ascii_case("none") {
+    if spelling.trim().eq_ignore_ascii_case("none") {
         return Ok(None);
     }
     let code = Code::parse(cable, spelling)?;
     let handles_reel = matches!(command, Command::Rewind | Command::Unload | Command::Load);
     let streamed = command.passes_blocks() || matches!(command, Command::Write | Command::WriteMark);
     let reverse_line = code.lines & PertecOut::FREV.bits() != 0;
-    if (command.passes_blocks() || handles_reel) && code.looks_like_write(cable) {
+    // These are sent without a question, and some of them in a dump.
+    let unasked = matches!(command.effect(), Effect::Moves | Effect::Unloads)
+        || Density::selected_by(command).is_some()
+        || matches!(
+            command,
+            Command::NoOperation | Command::Clear | Command::ReadSense | Command::ReadControllerSense
+        );
+    if (unasked && code.looks_like_write(cable))
+        || (command.effect() != Effect::Writes && code.is_known_to_write(cable))
+    {
         Err(format!("{command} must not use the lines of a write"))
+    } else if command.records() && !is_write(cable, code.lines) {
+        Err(format!("{command} must use the lines of a write"))
     } else if code.action != Action::Command && !handles_reel {
         Err("only rewind, unload and load can use REW, OFL or LOL".into())
     } else if streamed && code.prefix.is_some() {

@@ -147,13 +147,19 @@ impl Profile {
         }
     }
 
-    /// Reads a profile from TOML in UTF-8, or in UTF-16 with a byte-order mark.
+    /// Reads a profile from TOML in UTF-8 or UTF-16, with any line endings. It may be 64 KiB long.
     pub fn parse(bytes: &[u8]) -> Result<Self, ProfileError> {
         if bytes.len() as u64 > LONGEST_FILE {
             return Err(ProfileError::TooLong);
         }
+        let encoding = match bytes {
+            [1..=127, 0, ..] => encoding_rs::UTF_16LE,
+            [0, 1..=127, ..] => encoding_rs::UTF_16BE,
+            _ => encoding_rs::UTF_8,
+        };
         // Bytes that are not UTF-8 can only be in comments and descriptions, where they do no harm.
-        file::parse(&encoding_rs::UTF_8.decode(bytes).0, false)
+        let text = encoding.decode(bytes).0;
+        file::parse(&text.replace("\r\n", "\n").replace('\r', "\n"), false)
     }
 
     /// Reads a profile from a file.
@@ -191,6 +197,11 @@ impl Profile {
     /// Whether the drive has this command on this cable.
     pub fn has(&self, cable: Cable, command: Command) -> bool {
         self.code(cable, command).is_some()
+    }
+
+    /// The lines of a command as a profile file spells them, if the drive has it on this cable.
+    pub fn lines(&self, cable: Cable, command: Command) -> Option<String> {
+        self.code(cable, command).map(|code| code.spell(cable))
     }
 
     pub(crate) fn code(&self, cable: Cable, command: Command) -> Option<Code> {

@@ -1,77 +1,123 @@
-//! Reading a drive's sense bytes.
+//! What a drive says about itself and its last command, in plain words.
 
-use tapebridge_protocol::{Cable, Malformed};
+mod decoder;
+mod fault;
+mod read;
+mod storagetek;
+mod telex;
+mod typed;
 
-use crate::{Command, Error, Result, drive::Drive};
+use decoder::Decoder;
+pub use fault::FaultCode;
+pub(crate) use read::ControllerSense;
+use serde::Serialize;
+use tapebridge_protocol::Cable;
+pub use typed::{DecodeError, Radix};
 
-/// The StorageTek 2925's 32 bytes of controller sense (2920 manual, Table 5-13).
-pub struct ControllerSense(pub [u8; 32]);
+use crate::{Reject, Tracks, profile::Family};
 
-impl ControllerSense {
-    pub fn write_error(&self) -> bool {
-        self.0[1] & 0x80 != 0
+/// One of the things that a drive can report.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, strum::Display, strum::EnumString)]
+#[serde(rename_all = "kebab-case")]
+#[strum(serialize_all = "kebab-case", ascii_case_insensitive)]
+#[non_exhaustive]
+pub enum SenseKind {
+    /// STC: the four multiplex bytes.
+    Multiplex,
+    /// STC: the drive status bytes that SNS steps through.
+    DriveStatus,
+    /// Pertec: the eight bytes of Read Sense.
+    Sense,
+    /// The StorageTek 2925's 32 bytes about its cache.
+    Controller,
+    /// Pertec: extended sense, or the Cipher F880's extended status.
+    Extended,
+    /// A reject code.
+    Reject,
+    /// A fault code, or the lamps that flash on a Cipher F880.
+    Fault,
+}
+
+/// What one bit or field of a byte says.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Fact {
+    /// The byte, counted from 0; of several, the first.
+    pub byte: usize,
+    /// Its bits in that byte, 0x100 being the parity line.
+    pub mask: u16,
+    /// Their value as a number.
+    pub value: u32,
+    /// Whether it means that something is wrong.
+    pub trouble: bool,
+    /// The meaning in words.
+    pub meaning: String,
+}
+
+/// The bytes of one kind, and what they say.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct SensePart {
+    /// Which bytes these are.
+    pub kind: SenseKind,
+    /// The bytes. On STC, 0x100 is the line ERRMX-P.
+    pub bytes: Vec<u16>,
+    /// The bits that are set and the fields, in order.
+    pub facts: Vec<Fact>,
+}
+
+/// A drive's sense bytes and codes, decoded.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Sense {
+    /// The code on the drive's panel.
+    pub fault: Option<FaultCode>,
+    /// Why the last command was refused or given up.
+    pub reject: Option<Reject>,
+    /// The tracks lost in the last command.
+    pub dead_tracks: Tracks,
+    /// The bytes, by kind.
+    pub parts: Vec<SensePart>,
+    /// What could not be read or decoded, and why.
+    pub notes: Vec<String>,
+}
+
+impl Sense {
+    /// Everything that means that something is wrong, each thing once.
+    pub fn trouble(&self) -> Vec<String> {
+        let codes =
+            self.fault.iter().map(FaultCode::to_string).chain(self.reject.iter().map(Reject::to_string));
+        let mut words: Vec<String> = codes.collect();
+        for fact in self.parts.iter().flat_map(|part| &part.facts) {
+            if fact.trouble && !words.contains(&fact.meaning) {
+                words.push(fact.meaning.clone());
+            }
+        }
+        words
     }
 
-    pub fn retries(&self) -> u8 {
-        self.0[1] & 0x0f
-    }
-
-    pub fn records_left(&self) -> u8 {
-        self.0[2]
-    }
-
-    pub fn dead_tracks(&self) -> u8 {
-        self.0[6]
+    /// Decodes some bytes. `nrzi` is whether the drive was in NRZI, where two STC error bits differ.
+    fn add(&mut self, kind: SenseKind, bytes: Vec<u16>, family: Family, cable: Cable, nrzi: bool) {
+        let mut decoder = Decoder { bytes: &bytes, facts: Vec::new(), sense: self, family, cable };
+        match (kind, family) {
+            (SenseKind::Multiplex, _) => decoder.multiplex(nrzi),
+            (SenseKind::DriveStatus, Family::Stk2920) => storagetek::drive_status(&mut decoder),
+            (SenseKind::Sense, Family::Stk2920) => storagetek::sense(&mut decoder),
+            (SenseKind::Controller, Family::Stk2920) => storagetek::controller(&mut decoder, 0),
+            (SenseKind::Extended, Family::Stk2920) => storagetek::extended(&mut decoder),
+            (SenseKind::DriveStatus, Family::Telex9250) => telex::unit_status(&mut decoder),
+            (SenseKind::Sense, Family::Telex9250) => telex::sense(&mut decoder),
+            (_, Family::None) => {
+                decoder.sense.notes.push(format!("the profile gives no layout for the {kind} bytes"))
+            }
+            _ => decoder.sense.notes.push(format!("the drive's manual does not define the {kind} bytes")),
+        }
+        let facts = decoder.facts;
+        self.parts.push(SensePart { kind, bytes, facts });
     }
 }
 
-/// On STC the controller sense is drive status bytes 56 to 87 (2920 manual, Table 4-15).
-const CONTROLLER_SENSE: std::ops::Range<usize> = 56..88;
-
-impl Drive {
-    pub fn controller_sense(&mut self) -> Result<ControllerSense> {
-        let bytes = match self.cable {
-            Cable::Pertec => self.sense_bytes(Command::ReadControllerSense)?,
-            Cable::Stc => self.drive_status_bytes(CONTROLLER_SENSE.end)?[CONTROLLER_SENSE]
-                .iter()
-                .map(|&byte| byte as u8)
-                .collect(),
-        };
-        bytes.try_into().map(ControllerSense).map_err(|_| Error::NoAnswer(Command::ReadControllerSense))
-    }
-
-    /// Runs a Pertec sense command.
-    pub fn sense_bytes(&mut self, command: Command) -> Result<Vec<u8>> {
-        let completed = self.run(command, &[])?;
-        let mut findings = self.findings(&completed.ending);
-        findings.note(!completed.even.is_empty(), crate::Check::Parity);
-        findings.note(completed.data.is_empty(), crate::Check::NoData);
-        if findings.is_failure() { Err(Error::Failed { command, findings }) } else { Ok(completed.data) }
-    }
-
-    /// Steps through the STC drive status bytes: SNS, NOP, SNS, NOP ... CLR.
-    pub fn drive_status_bytes(&mut self, count: usize) -> Result<Vec<u16>> {
-        let mut bytes = vec![self.sample()?.multiplex()[3]];
-        let pairs = (1..count).flat_map(|_| [Command::ReadSense, Command::NoOperation]);
-        let commands: Vec<Command> = pairs.chain([Command::Clear]).collect();
-        let mut chained = false;
-        for batch in commands.chunks(usize::from(self.identity.queue)) {
-            for &command in batch {
-                let mut cycle = self.cycle(command, 0)?;
-                cycle.chained = std::mem::replace(&mut chained, true);
-                cycle.reset_if_abandoned = command != Command::Clear;
-                self.submit(cycle, &[])?;
-            }
-            for &command in batch {
-                let ending = self.take(None)?.ending;
-                if let Err(error) = self.check_fate(command, &ending) {
-                    self.drain()?;
-                    self.reset()?;
-                    return Err(error);
-                }
-                bytes.extend((command == Command::ReadSense).then(|| ending.multiplex()[3]));
-            }
-        }
-        if bytes.len() == count { Ok(bytes) } else { Err(Error::Protocol(Malformed::Order)) }
-    }
+/// The Cipher F880 sends each byte of its extended status in two halves, the low one first.
+fn join_halves(halves: &[u16]) -> Vec<u16> {
+    halves.as_chunks().0.iter().map(|[low, high]| low & 0xf | (high & 0xf) << 4).collect()
 }

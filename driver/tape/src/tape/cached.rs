@@ -72,17 +72,52 @@ impl Tape {
         stranded.into_iter().rev().for_each(|item| self.writing.waiting.push_front(item));
         let findings = Findings {
             checks: vec![Check::HardError],
-            dead_tracks: Tracks::from_bits(sense.dead_tracks().into()),
+            dead_tracks: Tracks::from_bits(sense.dead_tracks()),
             reject: None,
         };
         self.skip_bad_tape(address, u32::from(sense.retries()) + 1, findings)?;
         Ok(true)
     }
 
+    /// Waits until the cache has nothing more to write, and fails with [`Error::LeftInCache`] if a
+    /// block from [`send`](Self::send), or from an earlier program, could not be written.
+    pub fn check_cache(&mut self) -> Result<()> {
+        self.settle()?;
+        self.modes.cache_data = None;
+        self.is_cache_data().map(drop)
+    }
+
+    /// Takes what a failed write or cache-data mode has left in the cache, oldest first, a tape mark as
+    /// `None`. The drive then takes commands again. With a ring fitted this arms the adapter, to set modes.
+    pub fn read_cache(&mut self) -> Result<Vec<Option<Vec<u8>>>> {
+        if !self.has_cache() {
+            return Err(self.drive.unsupported("cache"));
+        }
+        self.settle()?;
+        let sense = self.drive.controller_sense()?;
+        if sense.records_left() == 0 && !sense.write_error() {
+            return Ok(Vec::new());
+        }
+        self.lose_place();
+        self.read_stranded(&sense)
+    }
+
+    /// Asks once. An earlier program may have left the drive so, and every write would seem to work.
+    pub(super) fn is_cache_data(&mut self) -> Result<bool> {
+        if self.has_cache() && self.modes.cache_data.is_none() {
+            let sense = self.drive.controller_sense()?;
+            if sense.write_error() {
+                return Err(Error::LeftInCache(sense.records_left()));
+            }
+            self.modes.cache_data = Some(sense.is_cache_data());
+        }
+        Ok(self.modes.cache_data == Some(true))
+    }
+
     /// Frees the drive after a failed write, and reads back what is left in its cache.
-    pub(crate) fn read_stranded(&mut self, sense: &ControllerSense) -> Result<Vec<Item>> {
+    fn read_stranded(&mut self, sense: &ControllerSense) -> Result<Vec<Item>> {
         self.drive.reset()?;
-        self.send_mode(0x40)?;
+        self.service_mode(CacheMode::CacheData.byte())?;
         let mut read_one = || -> Result<Item> {
             let completed = self.drive.run(Command::ReadForward, &[])?;
             let whole = completed.even.is_empty() && completed.data.len() == completed.ending.length as usize;
@@ -90,7 +125,9 @@ impl Tape {
             if whole { Ok((!marked).then_some(completed.data)) } else { Err(Error::CacheMismatch) }
         };
         let stranded = (0..sense.records_left()).map(|_| read_one()).collect();
-        self.send_mode(CacheMode::Buffered.bits())?;
-        stranded
+        // Had the mode not taken, those reads came from the tape.
+        let confirmed = self.confirm_mode(CacheMode::CacheData.byte());
+        self.service_mode(sense.tape_mode().byte())?;
+        confirmed.and(stranded)
     }
 }

@@ -5,6 +5,7 @@ mod modes;
 mod motion;
 mod place;
 mod read;
+mod send;
 mod write;
 
 use std::{
@@ -17,6 +18,7 @@ pub use motion::{Direction, Spaced, Stop};
 use place::Place;
 pub use place::Position;
 pub use read::ReadAhead;
+pub use send::Sent;
 use tapebridge_protocol::Cable;
 
 use crate::{Command, Density, Error, Profile, Result, Status, drive::Drive, profile::Family};
@@ -179,7 +181,7 @@ impl Tape {
             }
             grace = if on_its_way(status) { 10 } else { grace - 1 };
             if grace < 0 || self.drive.now() >= deadline {
-                return Err(self.drive.why_not_ready());
+                return Err(self.drive.with_cause(self.drive.why_not_ready()));
             }
             self.drive.pause()?;
         }

@@ -3,7 +3,7 @@
 use tapebridge_protocol::Cable;
 
 use super::Tape;
-use crate::{Command, Density, Result};
+use crate::{Command, Density, Error, Result, profile::Family};
 
 /// One of a drive's two speeds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, strum::Display, strum::EnumString)]
@@ -39,20 +39,33 @@ pub enum CacheMode {
     Buffered,
     /// Each block passes straight through.
     LongRecord,
+    /// Reads and writes reach only the cache. [`Tape::send`] does those; nothing else works.
+    CacheData,
 }
 
 impl CacheMode {
-    /// StorageTek 2920 Table 5-11.
-    pub(super) fn bits(self) -> u8 {
-        if self == Self::Buffered { 0x10 } else { 0x20 }
+    /// The data of [`Command::SetMode`] that chooses it (StorageTek 2920 Table 5-11).
+    pub fn byte(self) -> u8 {
+        match self {
+            Self::Buffered => 0x10,
+            Self::LongRecord => 0x20,
+            Self::CacheData => 0x40,
+        }
     }
 }
+
+/// The low half of the mode byte: 50 ips, or 100 ips plus a [`Gap`].
+const LOW_SPEED: u8 = 0b0001;
+const HIGH_SPEED: u8 = 0b1000;
+const GAPS: [Gap; 3] = [Gap::Nominal, Gap::Medium, Gap::Long];
 
 #[derive(Default)]
 pub struct Modes {
     gap: Gap,
     /// A mode byte has set the speed, after which the 2920 ignores FHISP and FLGAP.
     by_byte: bool,
+    /// `None` until the drive has been asked.
+    pub cache_data: Option<bool>,
 }
 
 impl Tape {
@@ -108,13 +121,16 @@ impl Tape {
         self.settle()?;
         let lines_will_do = self.has_speed_line() && gap != Gap::Medium && !self.modes.by_byte;
         if !lines_will_do && self.drive.has(Command::SetMode) {
-            self.send_mode(if high_speed { 0b1000 | gap as u8 } else { 0b0001 })?;
-            self.modes.by_byte = true;
+            self.set_mode(if high_speed { HIGH_SPEED | gap as u8 } else { LOW_SPEED })?;
         }
+        self.note_motion(high_speed, gap);
+        Ok(())
+    }
+
+    fn note_motion(&mut self, high_speed: bool, gap: Gap) {
         self.modes.gap = gap;
         self.drive.modifiers.high_speed = high_speed;
         self.drive.modifiers.long_gap = gap == Gap::Long;
-        Ok(())
     }
 
     /// Whether the drive has a second read threshold.
@@ -143,10 +159,64 @@ impl Tape {
             return Err(self.drive.unsupported("cache"));
         }
         self.settle()?;
-        self.send_mode(mode.bits())
+        self.set_mode(mode.byte())
     }
 
-    pub(super) fn send_mode(&mut self, byte: u8) -> Result<()> {
-        self.drive.run(Command::SetMode, &[byte]).map(drop)
+    /// Fails unless Table 5-11 defines the byte for this drive.
+    pub(super) fn check_mode_byte(&self, byte: u8) -> Result<()> {
+        let streams = self.drive.profile.speeds.len() == 2;
+        let speed_known = matches!(byte & 0xf, 0 | LOW_SPEED) || (streams && matches!(byte & 0xf, 8..=10));
+        let cache_known = byte >> 4 == 0 || (self.has_cache() && matches!(byte >> 4, 1 | 2 | 4));
+        if speed_known && cache_known {
+            Ok(())
+        } else {
+            Err(self.drive.unsupported(format!("mode {byte:02X} hex")))
+        }
+    }
+
+    /// Sends a mode byte as far as the adapter's interlock allows.
+    fn set_mode(&mut self, byte: u8) -> Result<()> {
+        self.drive.run(Command::SetMode, &[byte])?;
+        self.confirm_mode(byte)
+    }
+
+    /// Sends a mode byte, arming for it if need be.
+    pub(super) fn service_mode(&mut self, byte: u8) -> Result<()> {
+        self.modes.cache_data = self.modes.cache_data.filter(|_| byte >> 4 == 0);
+        let ending = self.drive.service(Command::SetMode, &[byte])?.ending;
+        self.drive.verify(Command::SetMode, &ending)
+    }
+
+    /// Reads the mode back. The drive ignores a byte that it does not know, and Table 5-11 does not
+    /// say which end of the byte its bit 0 is.
+    pub(super) fn confirm_mode(&mut self, byte: u8) -> Result<()> {
+        let speed = byte & 0xf;
+        if speed != 0 {
+            self.modes.by_byte = true;
+            self.note_motion(
+                speed != LOW_SPEED,
+                if speed == LOW_SPEED { Gap::Nominal } else { GAPS[usize::from(speed & 3)] },
+            );
+            // A drive might show the new speed only once it has moved, so this is no error.
+            if self.drive.profile.family == Family::Stk2920 && !self.shows_speed(speed != LOW_SPEED)? {
+                log::warn!("{}", Error::ModeNotTaken(byte));
+            }
+        }
+        if byte >> 4 != 0 {
+            let sense = self.drive.controller_sense()?;
+            self.modes.cache_data = Some(sense.is_cache_data());
+            if sense.mode().byte() != byte & 0xf0 {
+                return Err(Error::ModeNotTaken(byte));
+            }
+        }
+        Ok(())
+    }
+
+    fn shows_speed(&mut self, high: bool) -> Result<bool> {
+        Ok(match self.drive.cable {
+            Cable::Pertec => self.status()?.high_speed.is_none_or(|shown| shown == high),
+            // Table 4-16.
+            Cable::Stc => (self.drive.drive_status_bytes(3)?[2] & u16::from(HIGH_SPEED) != 0) == high,
+        })
     }
 }

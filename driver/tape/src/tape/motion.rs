@@ -3,7 +3,7 @@
 use tapebridge_protocol::Transfer;
 
 use super::{Tape, place::Print, read::print_of};
-use crate::{Command, Error, Found, Result};
+use crate::{Command, Error, Found, Result, session::Completed};
 
 /// Which way the tape moves.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -43,7 +43,7 @@ pub struct Spaced {
 /// A block is recognised only if it differs from this many neighbours on each side.
 const NEIGHBOURS: i64 = 3;
 
-fn stop_for(found: &Found) -> Option<Stop> {
+pub fn stop_for(found: &Found) -> Option<Stop> {
     match found {
         Found::Block(_) => None,
         Found::Mark => Some(Stop::Mark),
@@ -165,12 +165,12 @@ impl Tape {
         self.search_with(command).map(|(stop, _)| stop)
     }
 
-    pub(crate) fn search_with(&mut self, command: Command) -> Result<(Stop, Vec<u8>)> {
+    pub(crate) fn search_with(&mut self, command: Command) -> Result<(Stop, Option<Completed>)> {
         if command.is_reverse() {
             self.leave_blank()?;
             self.prepare_motion()?;
         } else if let Some(nothing) = self.prepare_forward()? {
-            return Ok((stop_for(&nothing).unwrap_or(Stop::Blank), Vec::new()));
+            return Ok((stop_for(&nothing).unwrap_or(Stop::Blank), None));
         }
         let planned = self.passing_cycle(command, 1)?;
         let mut completed =
@@ -178,10 +178,11 @@ impl Tape {
         if !command.is_reverse() {
             self.lose_place();
         }
-        let data = std::mem::take(&mut completed.data);
+        let (data, even) = (std::mem::take(&mut completed.data), std::mem::take(&mut completed.even));
+        let passed = Completed { ending: completed.ending, data, even };
         completed.ending.length = 0;
         let stop = self.interpret(command, completed)?.as_ref().and_then(stop_for);
-        Ok((stop.ok_or(Error::Interrupted).inspect_err(|_| self.lose_place())?, data))
+        Ok((stop.ok_or(Error::Interrupted).inspect_err(|_| self.lose_place())?, Some(passed)))
     }
 
     /// Goes to just before the item at `address`, counting marks as well as blocks from load point.

@@ -117,6 +117,9 @@ impl Tape {
         if !(status.online && status.ready && status.terminator_power) {
             self.wait_until_ready()?;
         }
+        if self.is_cache_data()? {
+            return Err(Error::CacheDataMode);
+        }
         let select = self.drive.modifiers.density.map(Density::select_command);
         match select.filter(|&command| self.drive.status.load_point && self.drive.has(command)) {
             Some(command) => self.drive.run(command, &[]).map(drop),

@@ -1,0 +1,305 @@
+//! `tapebridge send`
+
+use std::{
+    fs::File,
+    io::{BufWriter, Read},
+    path::{Path, PathBuf},
+};
+
+use anyhow::Context;
+use tapebridge_image::{Format, NewFile, Writer, same_file};
+use tapebridge_tape::{CacheMode, Command, Density, Effect, Error, Gap, Sent, Stop, Tape};
+
+use crate::{
+    confirm::confirm,
+    connect::{self, Connection},
+    exit::{Outcome, failure, usage},
+    options::Options,
+    output::{counted, json, say},
+};
+
+const READ_CACHE: &str = "read-cache";
+/// More than any adapter can write as one block.
+const LONGEST_INPUT: u64 = 1 << 24;
+const SHOWN_BYTES: usize = 256;
+
+#[derive(clap::Args)]
+#[group(skip)]
+pub struct Args {
+    /// Commands that --list shows, each with its bytes in hex if it takes any; or read-cache
+    #[arg(value_name = "COMMAND[=HEX]", value_parser = parse_step, required_unless_present = "list")]
+    steps: Vec<Step>,
+    /// List the drive's commands on this cable, with their lines
+    #[arg(long, conflicts_with = "steps")]
+    list: bool,
+    /// The bytes for commands that take some and are given none
+    #[arg(short, long, value_name = "FILE")]
+    input: Option<PathBuf>,
+    /// Save the blocks and tape marks that the drive sends back as a new image
+    #[arg(short, long, value_name = "IMAGE")]
+    output: Option<PathBuf>,
+    /// The density to start a reel in
+    #[arg(long, value_name = "BPI")]
+    density: Option<Density>,
+    /// The longest gap between blocks written at high speed
+    #[arg(long, value_name = "nominal|medium|long")]
+    gap: Option<Gap>,
+    /// Write, erase or run the servos without asking
+    #[arg(short, long)]
+    yes: bool,
+}
+
+#[derive(Clone)]
+enum Step {
+    Send(Command, Vec<u8>),
+    ReadCache,
+}
+
+fn parse_step(text: &str) -> Result<Step, String> {
+    let (name, data) = text.split_once('=').unwrap_or((text, ""));
+    if text.eq_ignore_ascii_case(READ_CACHE) {
+        return Ok(Step::ReadCache);
+    }
+    let command =
+        name.parse().map_err(|_| "there is no such command; `tapebridge send --list` shows the drive's")?;
+    if let (Command::SetMode, Ok(mode)) = (command, data.parse::<CacheMode>()) {
+        return Ok(Step::Send(command, vec![mode.byte()]));
+    }
+    let digits: Option<Vec<u32>> =
+        data.trim_start_matches("0x").chars().map(|digit| digit.to_digit(16)).collect();
+    match digits.as_deref().map(<[u32]>::as_chunks) {
+        Some((pairs, [])) => {
+            Ok(Step::Send(command, pairs.iter().map(|[high, low]| (high << 4 | low) as u8).collect()))
+        }
+        _ => Err("the bytes after = are pairs of hexadecimal digits".into()),
+    }
+}
+
+/// One answer from the drive.
+#[derive(serde::Serialize)]
+struct Answer {
+    command: String,
+    /// What a read, space or search came to.
+    found: Option<&'static str>,
+    #[serde(serialize_with = "as_hex")]
+    data: Vec<u8>,
+    damaged: bool,
+    findings: Vec<String>,
+}
+
+fn hex(bytes: &[u8], between: &str) -> String {
+    bytes.iter().map(|byte| format!("{byte:02X}")).collect::<Vec<_>>().join(between)
+}
+
+fn as_hex<S: serde::Serializer>(bytes: &[u8], serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.serialize_str(&hex(bytes, ""))
+}
+
+const MARK: &str = "tape mark";
+
+impl Answer {
+    fn new(command: impl ToString, sent: Sent) -> Self {
+        let found = sent.stop.map(|stop| match stop {
+            Stop::Mark => MARK,
+            Stop::LoadPoint => "load point",
+            Stop::EndOfTape => "end of tape",
+            _ => "blank tape",
+        });
+        let (damaged, findings) = (sent.findings.is_failure(), sent.findings.words());
+        Self { command: command.to_string(), found, data: sent.data, damaged, findings }
+    }
+
+    /// What comes out of the cache cannot be had again, so unless it is `saved` all of it is shown.
+    fn print(&self, saved: bool) -> std::io::Result<()> {
+        let shown = if self.command == READ_CACHE && !saved { usize::MAX } else { SHOWN_BYTES };
+        let length = (!self.data.is_empty()).then(|| counted(self.data.len() as u64, "byte"));
+        let words: Vec<String> =
+            length.into_iter().chain(self.found.map(String::from)).chain(self.findings.clone()).collect();
+        say!("{}: {}", self.command, if words.is_empty() { "done".into() } else { words.join(", ") })?;
+        self.data.chunks(16).take(shown / 16).try_for_each(|row| say!("  {}", hex(row, " ")))?;
+        if self.data.len() > shown { say!("  ... (--json and --output give all of it)") } else { Ok(()) }
+    }
+}
+
+pub fn run(args: &Args, options: &Options) -> anyhow::Result<Outcome> {
+    if args.list {
+        return list(options);
+    }
+    let steps = with_input(args, options)?;
+    let output = args.output.as_ref().map(|path| create(path, options)).transpose()?;
+    let connection = Connection::open(options)?;
+    let mut tape = connection.tape()?;
+    prepare(&mut tape, &steps, args)?;
+    let mut answers = Vec::new();
+    let sent = send_all(&mut tape, &steps, &mut answers);
+    drop(tape);
+    // What came back is saved and shown even if a later command failed.
+    let output = output.filter(|_| sent.is_ok() || !answers.is_empty());
+    let saved = output.map(|(file, format)| save(file, format, &answers)).transpose();
+    if options.json {
+        json(&answers)?;
+    } else {
+        answers.iter().try_for_each(|answer| answer.print(matches!(saved, Ok(Some(())))))?;
+    }
+    saved.context("cannot save what the drive sent")?;
+    sent?;
+    connection.finish()?;
+    Ok(if answers.iter().any(|answer| answer.damaged) { Outcome::Damaged } else { Outcome::Clean })
+}
+
+fn with_input(args: &Args, options: &Options) -> anyhow::Result<Vec<Step>> {
+    let mut steps = args.steps.clone();
+    let Some(path) = &args.input else { return Ok(steps) };
+    connect::check_distinct(options, path, true)?;
+    if args.output.as_ref().is_some_and(|output| same_file(path, output)) {
+        return Err(usage("--input and --output name the same file", "use another name"));
+    }
+    let mut bytes = Vec::new();
+    File::open(path)
+        .and_then(|file| file.take(LONGEST_INPUT).read_to_end(&mut bytes))
+        .with_context(|| format!("cannot read {}", path.display()))?;
+    for step in &mut steps {
+        match step {
+            Step::Send(command, data) if data.is_empty() && command.takes_data(options.cable) => {
+                data.clone_from(&bytes)
+            }
+            _ => {}
+        }
+    }
+    Ok(steps)
+}
+
+fn create(path: &Path, options: &Options) -> anyhow::Result<(NewFile, Format)> {
+    connect::check_distinct(options, path, false)?;
+    let format = Format::from_extension(path).ok_or_else(|| {
+        usage(format!("the name {} does not show an image format", path.display()), "end it in .tap")
+    })?;
+    Ok((NewFile::create(path, false).with_context(|| format!("cannot create {}", path.display()))?, format))
+}
+
+fn save(file: NewFile, format: Format, answers: &[Answer]) -> anyhow::Result<()> {
+    let mut writer = Writer::new(BufWriter::new(file.as_file()), format);
+    for answer in answers {
+        if !answer.data.is_empty() {
+            writer.write_block(&answer.data, answer.damaged)?;
+        }
+        if answer.found == Some(MARK) {
+            writer.write_mark()?;
+        }
+    }
+    writer.finish()?.into_inner().map_err(|error| error.into_error())?;
+    Ok(file.commit()?)
+}
+
+/// Checks every step and asks the one question, before anything is sent.
+fn prepare(tape: &mut Tape, steps: &[Step], args: &Args) -> anyhow::Result<()> {
+    let mut risks: Vec<String> = Vec::new();
+    for step in steps {
+        let Step::Send(command, data) = step else { continue };
+        tape.check_send(*command, data).map_err(|error| match error {
+            Error::CommandData { most: 1.., .. } => {
+                usage(error.to_string(), format!("give them as {command}=HEX, or with --input FILE"))
+            }
+            Error::Unsupported { .. } => usage(
+                error.to_string(),
+                "check --drive and --cable; `tapebridge send --list` shows the commands",
+            ),
+            _ => usage(error.to_string(), ""),
+        })?;
+        risks.extend(
+            risk(*command).map(|risk| format!("{command} {risk}.")).filter(|risk| !risks.contains(risk)),
+        );
+    }
+    if !risks.is_empty() {
+        confirm(&format!("{} Go on with the reel on unit {}?", risks.join(" "), tape.unit()), args.yes)?;
+    }
+    if args.density.is_some() {
+        tape.set_density(args.density)?;
+    }
+    tape.allow_writing(steps.iter().any(Step::writes))?;
+    Ok(args.gap.map_or(Ok(()), |gap| tape.set_gap(gap))?)
+}
+
+fn risk(command: Command) -> Option<&'static str> {
+    use Command::*;
+    Some(match command {
+        EraseSecure => "erases everything from here to the end of the reel",
+        LoadedDiagnostics | AllDiagnostics => "overwrites the reel from load point",
+        DiagnosticMode | SupplyMarginTest | ResetMarginTests => {
+            "asserts the write line, and the manual does not rule out writing"
+        }
+        WriteEdit => "overwrites the next block",
+        CycleServos => "runs the tape to and fro for five seconds",
+        _ if command.effect() == Effect::Writes => "alters the tape, and what lies beyond is lost",
+        _ => return None,
+    })
+}
+
+impl Step {
+    fn writes(&self) -> bool {
+        matches!(self, Self::Send(command, _) if command.effect() == Effect::Writes)
+    }
+}
+
+fn send_all(tape: &mut Tape, steps: &[Step], answers: &mut Vec<Answer>) -> anyhow::Result<()> {
+    let sent = steps.iter().try_for_each(|step| match step {
+        Step::Send(command, data) => {
+            tape.send(*command, data).map(|sent| answers.push(Answer::new(command, sent)))
+        }
+        Step::ReadCache => read_cache(tape, answers),
+    });
+    // A 2925 says that a write has worked before it has tried.
+    let late = if steps.iter().any(Step::writes) { tape.check_cache() } else { Ok(()) };
+    if let Err(error @ Error::LeftInCache(_)) = &late
+        && !matches!(sent, Err(Error::LeftInCache(_)))
+    {
+        read_cache(tape, answers)?;
+        return Err(failure(
+            error.to_string(),
+            "they never reached the tape, and have been read back as read-cache",
+        ));
+    }
+    Ok(sent.and(late)?)
+}
+
+fn read_cache(tape: &mut Tape, answers: &mut Vec<Answer>) -> Result<(), Error> {
+    let items = tape.read_cache()?;
+    let answer = |found, data| Answer { found, data, ..Answer::new(READ_CACHE, Sent::default()) };
+    answers.extend(items.is_empty().then(|| answer(Some("nothing"), Vec::new())));
+    answers.extend(
+        items.into_iter().map(|item| answer(item.is_none().then_some(MARK), item.unwrap_or_default())),
+    );
+    Ok(())
+}
+
+#[derive(serde::Serialize)]
+struct Listed {
+    command: String,
+    lines: String,
+    effect: &'static str,
+    takes_data: bool,
+}
+
+fn list(options: &Options) -> anyhow::Result<Outcome> {
+    let (profile, cable) = (connect::profile(options)?, options.cable);
+    let listed = Command::all().filter_map(|command| {
+        let effect = match command.effect() {
+            Effect::None => "none",
+            Effect::Moves => "moves",
+            Effect::Unloads => "unloads",
+            _ => "writes",
+        };
+        let lines = profile.lines(cable, command)?;
+        Some(Listed { command: command.to_string(), lines, effect, takes_data: command.takes_data(cable) })
+    });
+    if options.json {
+        json(&listed.collect::<Vec<_>>())?;
+        return Ok(Outcome::Clean);
+    }
+    say!("{:33}{:9}LINES", "COMMAND", "EFFECT")?;
+    for Listed { command, lines, effect, takes_data } in listed {
+        let command = command + if takes_data { "=HEX" } else { "" };
+        say!("{command:33}{effect:9}{}", if lines.is_empty() { "none" } else { &lines })?;
+    }
+    Ok(Outcome::Clean)
+}
