@@ -85,7 +85,8 @@ fn every_command_of_a_drive_can_be_sent_and_whatever_writes_asks_first() {
                 _ => "",
             };
             let asks = listed["effect"] == "writes" || name == "cycle-servos";
-            let arguments = format!("send {name}{data} {options}");
+            let first = if name == "read-no-motion" { "write-no-motion=C1C2" } else { "" };
+            let arguments = format!("send {first} {name}{data} {options}");
             if asks {
                 scratch.run_with_input(&arguments, b"n\n").exits(1).says("not confirmed");
             } else {

@@ -268,8 +268,10 @@ impl Interface for PertecDrive {
     }
 
     fn output(&self) -> u64 {
-        // An offline drive asserts nothing (StorageTek 2920 section 5.3.8).
-        when(self.selected && self.status.0 != 0, self.status.0 | self.dynamic)
+        // An offline drive asserts nothing (StorageTek 2920 section 5.3.8). The Telex's formatter is
+        // apart from its units, and ends the command that it has begun.
+        let speaks = self.status.0 != 0 || self.model().maker() == Maker::Telex;
+        when(self.selected && speaks, self.status.0 | self.dynamic)
     }
 
     fn formatter(&mut self) -> &mut Formatter {

@@ -245,9 +245,12 @@ fn stop_reason(error: &Error) -> StopReason {
     match error {
         Error::NoBurst => StopReason::NoBurst,
         Error::Tape(TapeError::Interrupted) => StopReason::Interrupted,
-        Error::Tape(TapeError::Offline(_) | TapeError::NotReady | TapeError::DroppedReady) => {
-            StopReason::Offline
-        }
+        Error::Tape(
+            TapeError::Offline(_)
+            | TapeError::NotReady
+            | TapeError::DroppedReady
+            | TapeError::DriveFault { .. },
+        ) => StopReason::Offline,
         Error::Tape(TapeError::Link(LinkError::Unplugged)) => StopReason::Unplugged,
         error if error.is_disk_full() => StopReason::DiskFull,
         _ => StopReason::Error,

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use tapebridge_protocol::{Action, Cable, Cycle, Fate, Request};
+use tapebridge_protocol::{Action, Cable, Cycle, Fate, PertecOut, Request};
 
 use super::{Drive, START_MS};
 use crate::{Command, Effect, Error, Result, profile::is_write, session::Completed};
@@ -97,15 +97,18 @@ impl Drive {
         if command.effect() != Effect::None || !code.looks_like_write(self.cable) {
             return self.attempt(command, data, |_| {});
         }
+        // The adapter never passes the Telex's reset-sense unarmed: an F880 writes on it.
+        let always_held = self.cable == Cable::Pertec && code.lines & PertecOut::FREV.bits() == 0;
         self.sample()?;
+        let needs_proof = (always_held || self.has_ring()) && code.prefix.is_none();
         if !self.status.online {
             return Err(self.why_not_ready());
-        } else if self.has_ring() && code.prefix.is_none() && !self.hears_every_line()? {
+        } else if needs_proof && !self.hears_every_line()? {
             self.reset()?;
             return Err(Error::Unproven(command));
         }
         let was_armed = self.armed;
-        self.armed |= !self.status.write_protected;
+        self.armed |= always_held || !self.status.write_protected;
         let completed = self.attempt(command, data, |_| {});
         let disarmed = if was_armed { Ok(()) } else { self.disarm() };
         completed.and_then(|completed| disarmed.map(|()| completed))

@@ -100,7 +100,8 @@ const TELEX_PERTEC: Table = Table {
         ("read-sense", "LHLHLH"),
         ("read-extended-sense", "LLLHLH"),
         ("update-sense", "LHLHHL"),
-        ("reset-sense", "HLLHHH"),
+        // After a Read Sense that shows it to be a Telex.
+        ("reset-sense", "LHLHLH HLLHHH"),
         ("loop-write-to-read", "LLLLLH"),
         ("loop-write-to-read-external", "LLLLLL"),
         ("diagnostic-mode", "LLHHHH"),
