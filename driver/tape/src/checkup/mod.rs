@@ -214,6 +214,11 @@ impl Checkup {
                 fault::found(FaultKind::Drive, &[], "the loop test needs the tape at load point")
             }
             Fate::Done => fault::found(FaultKind::Drive, &[], format!("the looped block failed: {findings}")),
+            Fate::Silence if self.drive.cable == Cable::Pertec => {
+                // The loopback test, where there is one, has proved FLWD.
+                let suspects = &[Line::FDWDS, Line::FLWD][..if self.has_wrap_tests() { 1 } else { 2 }];
+                fault::found(FaultKind::Open, suspects, "the drive never reaches the end of a block")
+            }
             _ => fault::found(FaultKind::Drive, &[], "the drive did not finish the loop command"),
         }
     }

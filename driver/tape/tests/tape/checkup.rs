@@ -184,6 +184,15 @@ fn whole_ribbon_faults_are_named_on_every_drive() {
 }
 
 #[test]
+fn the_loop_test_finds_a_broken_write_handshake_on_a_drive_without_loopback() {
+    for line in ["FDWDS", "FLWD"] {
+        let found = rig(Cable::Pertec, vec![drive(Model::Telex9250, 0, false)], &[&format!("open:{line}")])
+            .faults(false);
+        assert_eq!(names(&found[0]), ["FDWDS", "FLWD"]);
+    }
+}
+
+#[test]
 fn crossed_lines_are_named_in_pairs() {
     let pairs = [
         (Cable::Pertec, ["FFMK", "FEOT"]),

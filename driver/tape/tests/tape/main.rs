@@ -2,6 +2,7 @@
 
 mod bench;
 mod checkup;
+mod links;
 mod moving;
 mod reading;
 mod writing;
