@@ -5,7 +5,9 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use tapebridge_image::{Format, printable};
+use tapebridge_image::Format;
+
+use crate::files::shown;
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -49,10 +51,8 @@ pub enum Error {
     PlaceInDoubt,
     #[error("{} is of a different reel: {reason}", shown(path))]
     DifferentReels { path: PathBuf, reason: String },
-}
-
-fn shown(path: &Path) -> String {
-    printable(&path.to_string_lossy())
+    #[error("at most {} images can be merged at once", crate::MOST_MERGED)]
+    TooManyImages,
 }
 
 impl From<tapebridge_tape::Error> for Error {

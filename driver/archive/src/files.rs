@@ -7,7 +7,7 @@ use std::{
 };
 
 use sha2::{Digest, Sha256};
-use tapebridge_image::{ConvertError, ConvertOptions, Format, NewFile, Reader, Writer, convert};
+use tapebridge_image::{ConvertError, ConvertOptions, Format, NewFile, Reader, Writer, convert, printable};
 
 use crate::error::{Error, Named, Result};
 
@@ -33,6 +33,16 @@ pub fn companions(image: &Path, format: Format) -> Vec<PathBuf> {
 
 pub fn master_of(image: &Path, format: Format) -> PathBuf {
     if format == Format::Simh { image.to_owned() } else { beside(image, MASTER) }
+}
+
+/// A name beside `path` that nothing has.
+pub fn unused(path: &Path, suffix: &str) -> PathBuf {
+    let numbered = (2..).map(|number| beside(path, &format!("{suffix}{number}")));
+    std::iter::once(beside(path, suffix)).chain(numbered).find(|name| !exists(name)).unwrap_or_default()
+}
+
+pub fn shown(path: &Path) -> String {
+    printable(&path.to_string_lossy())
 }
 
 pub fn exists(path: &Path) -> bool {

@@ -1,19 +1,24 @@
 //! Whole-reel jobs.
 //!
-//! [`dump()`] reads a reel into an image and accounts for it in a [`Report`].
-
-#![allow(dead_code)] // Until retries and resuming use the rest.
+//! [`dump()`] reads a reel into an image and accounts for it in a [`Report`]. [`merge()`] makes one
+//! image of several dumps, and [`map()`] draws one.
 
 mod dump;
 mod error;
 mod files;
+mod flags;
+mod map;
+mod merge;
 mod nrzi;
 mod print;
 pub mod report;
 mod table;
+mod vote;
 pub mod writing;
 
 pub use dump::{DumpOptions, Dumped, Observer, Phase, Progress, StopAt, dump};
 pub use error::Error;
 pub use files::companions;
+pub use map::{MapOptions, map};
+pub use merge::{MOST_MERGED, MergeOptions, merge};
 pub use report::Report;

@@ -70,6 +70,7 @@ pub fn run(arguments: &Arguments, options: &Options) -> anyhow::Result<Outcome> 
     (wanted.retries, wanted.overrun_retries) = (arguments.retries, arguments.overrun_retries);
     (wanted.max_bad_run, wanted.resume, wanted.force) =
         (arguments.max_bad_run, arguments.resume, arguments.force);
+    wanted.speed = options.speed;
     for path in companions(image, wanted.format) {
         check_distinct(options, &path, false)?;
     }

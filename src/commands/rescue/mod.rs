@@ -1,6 +1,8 @@
 //! Subcommands that get the data off a reel and account for it.
 
 mod dump;
+mod map;
+mod merge;
 mod summary;
 
 use std::path::Path;
@@ -17,12 +19,18 @@ use crate::{
 pub enum Command {
     /// Read a reel into an image, with a report beside it
     Dump(dump::Arguments),
+    /// Make one image from several dumps of a reel
+    Merge(merge::Arguments),
+    /// Draw a reel, its files and its damage as SVG
+    Map(map::Arguments),
 }
 
 impl Command {
     pub fn run(self, options: &Options) -> anyhow::Result<Outcome> {
         match self {
             Self::Dump(arguments) => dump::run(&arguments, options),
+            Self::Merge(arguments) => merge::run(&arguments, options),
+            Self::Map(arguments) => map::run(&arguments, options),
         }
     }
 }

@@ -1,21 +1,33 @@
 //! From a reel to an image: one pass for everything, then back for what failed.
 
+mod head;
+mod index;
 mod journal;
 mod pass;
+mod resume;
+mod retry;
+mod start;
 mod store;
+mod tactics;
+mod target;
+mod walk;
 
 use std::{io::ErrorKind, path::Path, time::Duration};
 
+use index::Index;
+use resume::Resumed;
+use retry::Retry;
 use serde::{Deserialize, Serialize};
 use store::Store;
-use tapebridge_image::{Format, NewFile};
-use tapebridge_tape::{Cable, Density, Error as TapeError, Found, LinkError, Tape};
+use tapebridge_image::Format;
+use tapebridge_tape::{Cable, Density, Error as TapeError, Found, LinkError, ReadAhead, Speed, Tape};
+use walk::Walk;
 
 use crate::{
-    error::{Error, Named, Result},
+    error::{Error, Result},
     files,
     nrzi::Corrector,
-    print::Print,
+    print::{Kind, Print},
     report::{Report, Simulated, StopReason, account, rounded},
 };
 
@@ -46,7 +58,9 @@ pub struct DumpOptions {
     pub max_bad_run: u64,
     /// The density to read at, in place of the drive's own choice.
     pub density: Option<Density>,
-    /// Carry on with an image that exists.
+    /// The speed that the caller has set, if any, for retries to go back to.
+    pub speed: Option<Speed>,
+    /// Carry on with the image, if it exists.
     pub resume: bool,
     /// Replace an image that exists, once the reel has given a block or mark.
     pub force: bool,
@@ -63,6 +77,7 @@ impl Default for DumpOptions {
             overrun_retries: 3,
             max_bad_run: 200,
             density: None,
+            speed: None,
             resume: false,
             force: false,
             note: None,
@@ -134,6 +149,8 @@ struct Job<'a> {
     corrector: Corrector,
     /// How many unreadable blocks the image ends in.
     bad_run: u64,
+    /// The tape's address at the end of the image, until it is brought back from reading ahead of that.
+    image_end: Option<u64>,
 }
 
 /// Reads a reel, from load point, into `image`, and writes the report beside it.
@@ -155,52 +172,43 @@ pub fn dump(
     (report.note, report.stop) = (options.note.clone(), options.stop);
     tape.set_density(options.density)?;
 
-    report.stop.get_or_insert(StopAt::End);
-    let (store, first) = start(tape, image, options, &report)?;
-    let mut job = Job { tape, options, observer, store, report, corrector: Corrector::default(), bad_run: 0 };
-    let read = job.first_pass(first);
-    job.finish(image, read, began)
-}
-
-/// Makes an empty image and a report that says it is unfinished. Returns any item read on the way.
-fn start(
-    tape: &mut Tape,
-    image: &Path,
-    options: &DumpOptions,
-    report: &Report,
-) -> Result<(Store, Option<Found>)> {
-    let master = files::master_of(image, options.format);
-    let old: Vec<_> =
-        files::companions(image, options.format).into_iter().filter(|path| files::exists(path)).collect();
-    for path in &old {
-        // This also refuses whatever is not a regular file.
-        NewFile::create(path, options.force).writing(path)?;
+    let new = |tape, observer, store, report| Job {
+        tape,
+        options,
+        observer,
+        store,
+        report,
+        corrector: Corrector::default(),
+        bad_run: 0,
+        image_end: None,
+    };
+    if !options.resume || ![image, &files::master_of(image, options.format)].into_iter().any(files::exists) {
+        report.stop.get_or_insert(StopAt::End);
+        let (store, first) = start::afresh(tape, image, options, &report)?;
+        let mut job = new(tape, observer, store, report);
+        let read = job.read_and_retry(first);
+        return job.finish(image, read, began);
     }
-    let _lock = old.contains(&master).then(|| store::lock(&master)).transpose()?;
-    let empty = NewFile::create(&master, options.force).writing(&master)?;
-    go_to_load_point(tape)?;
-    let mut first = None;
-    if old.iter().any(|path| *path == master || path == image) {
-        // An image is not given up for a reel that turns out to give nothing.
-        tape.set_read_ahead(tapebridge_tape::ReadAhead::Reel);
-        first = Some(tape.read()?);
-        if first == Some(Found::NoBurst) {
-            return Err(Error::NoBurst);
+    let old = resume::old_report(image)?;
+    let (store, made_master) = start::again(image, options, old.as_ref())?;
+    let mut job = new(tape, observer, store, report);
+    let read = match job.resume(old) {
+        Ok(Resumed { mut walk, finished: Some(reason), .. }) => {
+            job.report.stop_reason = reason;
+            job.retry(&mut walk, 0)
         }
-    }
-    let journal = files::beside(image, files::JOURNAL);
-    files::remove(&journal)?;
-    report.save(&Report::path_for(image))?;
-    empty.commit().writing(&master)?;
-    Ok((Store::open(&master, &journal)?, first))
-}
-
-fn go_to_load_point(tape: &mut Tape) -> Result<()> {
-    if !tape.wait_until_ready()?.load_point {
-        log::info!("rewinding to load point");
-        tape.rewind()?;
-    }
-    Ok(())
+        Ok(Resumed { walk, first, .. }) => {
+            drop(walk);
+            job.read_and_retry(first)
+        }
+        Err(error) => {
+            if made_master {
+                files::remove(&job.store.path)?;
+            }
+            return Err(error);
+        }
+    };
+    job.finish(image, read, began)
 }
 
 impl Job<'_> {
@@ -211,14 +219,57 @@ impl Job<'_> {
         self.observer.progress(&Progress { phase, done, total, marks, bytes, bad_blocks, feet });
     }
 
-    /// Retries what failed, if the reel was read, and puts the image and the report in order.
-    fn finish(mut self, image: &Path, read: Result<StopReason>, began: Duration) -> Result<Dumped> {
-        self.report.stop_reason = read.as_ref().map_or_else(stop_reason, |&reason| reason);
+    /// Reads on from the end of the image, and only once that is on the disk retries what failed.
+    fn read_and_retry(&mut self, mut first: Option<Found>) -> Result<()> {
+        let mut retried = 0;
+        loop {
+            self.report.stop_reason = self.first_pass(first.take())?;
+            self.image_end = self.tape.position().map(|position| position.address);
+            // What goes wrong beyond the last block that was wanted is of no account.
+            let _ = self.tape.stop_reading();
+            self.store.sync()?;
+            if self.store.held.bad_blocks == 0 {
+                return Ok(());
+            }
+            // Blocks that resuming made good must not be taken for bad ones.
+            self.store.apply_patches()?;
+            let mut walk = Walk::new(Index::of(&self.store)?, self.store.held.items());
+            self.retry(&mut walk, retried)?;
+            self.bad_run = walk.index.trailing(Kind::Bad)?;
+            if self.reached_stop().is_some() || self.report.stop_reason != StopReason::BadBlocks {
+                return Ok(());
+            }
+            // The run of bad blocks was not the end after all.
+            (self.report.stop_reason, retried) = (StopReason::Unfinished, walk.index.len());
+            self.return_to_image_end()?;
+            walk.go_to_end(self.tape)?;
+        }
+    }
+
+    fn return_to_image_end(&mut self) -> Result<()> {
+        self.image_end.take().map(|address| self.tape.seek(address)).transpose()?;
+        Ok(())
+    }
+
+    fn retry(&mut self, walk: &mut Walk, from: u64) -> Result<()> {
+        if walk.index.last_bad(from..walk.index.len())?.is_some() {
+            Retry::new(self, walk)?.run(from)
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Stops the tape, and puts the image and the report in order.
+    fn finish(mut self, image: &Path, read: Result<()>, began: Duration) -> Result<Dumped> {
         let mut error = read.err();
-        error = error.or(self.store.sync().err());
-        // What goes wrong beyond the last block that was wanted is of no account.
+        // A failure while retrying leaves the reel no less read.
+        if let Some(error) = error.as_ref().filter(|_| !self.report.stop_reason.is_complete()) {
+            self.report.stop_reason = stop_reason(error);
+        }
+        // A drive that cannot be stopped has already failed, and `error` says how.
         let _ = self.tape.stop_reading();
-        self.tape.set_read_ahead(tapebridge_tape::ReadAhead::Off);
+        self.tape.set_read_ahead(ReadAhead::Off);
+        error = error.or(self.store.sync().err());
         error = error.or(self.store.apply_patches().err());
         self.report.error = error.as_ref().map(Error::to_string);
         self.report.seconds = rounded((self.tape.clock() - began).as_secs_f64());

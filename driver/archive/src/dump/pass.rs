@@ -51,6 +51,7 @@ impl Reading {
 
     /// Notes that this reading, which must be good, has made good a block that failed before.
     pub fn recover(&self, event: &mut Event, method: Method) {
+        event.note_read(&self.block);
         event.settle(Outcome::Recovered, method);
         if let Some(correction) = self.certain_correction() {
             event.method = Some(Method::TrackCorrection);
@@ -68,11 +69,13 @@ impl Reading {
             return None;
         }
         let mut event = Event::unreadable(number);
+        if self.certain_correction().is_some() {
+            self.recover(&mut event, Method::TrackCorrection);
+            return Some(event);
+        }
         event.note_read(&self.block);
         if self.block.is_good() {
             event.outcome = Outcome::Corrected;
-        } else if self.is_good() {
-            self.recover(&mut event, Method::TrackCorrection);
         } else if self.overran() {
             event.cause = Cause::Overrun;
         } else {

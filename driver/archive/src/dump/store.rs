@@ -85,6 +85,11 @@ impl Store {
         Reader::open_as(&self.path, Format::Simh).reading(&self.path)
     }
 
+    /// Removes whatever follows the last item.
+    pub fn cut(&mut self) -> Result<()> {
+        self.file.set_len(self.end).writing(&self.path)
+    }
+
     pub fn append(&mut self, item: ItemRef<'_>, event: Option<&Event>) -> Result<()> {
         if let Some(event) = event {
             self.journal.put(event, Print::of(item), None)?;
@@ -94,7 +99,7 @@ impl Store {
         let record = self.framer.get_ref();
         if let Err(error) = self.file.write_all_at(record, self.end) {
             // If even this fails, resuming cuts the torn record off.
-            let _ = self.file.set_len(self.end);
+            let _ = self.cut();
             return Err(error).writing(&self.path);
         }
         self.end += record.len() as u64;

@@ -22,6 +22,8 @@ pub fn draw(report: &Report, master: &Path) -> Result<Vec<String>> {
         trouble.stretch(report),
         trouble.overruns(),
         noise(report),
+        disagreements(report),
+        missed(report),
     ];
     Ok(said.into_iter().flatten().chain(files(master)?).collect())
 }
@@ -62,6 +64,24 @@ fn noise(report: &Report) -> Option<String> {
     Some(format!(
         "Kept {} of under 12 bytes, which may be noise; the first is block {first}.",
         blocks(report.noise_blocks)
+    ))
+}
+
+fn disagreements(report: &Report) -> Option<String> {
+    let found = &report.merge.as_ref()?.disagreements;
+    Some(format!(
+        "Clean copies disagree on {}; the first is block {}. Where no copy has a majority, the block is flagged as bad.",
+        blocks(found.len() as u64),
+        found.first()?
+    ))
+}
+
+fn missed(report: &Report) -> Option<String> {
+    let found = &report.merge.as_ref()?.missed;
+    Some(format!(
+        "Kept {} that not every dump saw; the first is block {}.",
+        blocks(found.len() as u64),
+        found.first()?
     ))
 }
 

@@ -18,6 +18,8 @@ use crate::table::IN_MEMORY;
 
 /// How many runs of frames an event lists.
 const LISTED_RUNS: usize = 32;
+/// More than there are things for a drive to say.
+const LISTED_STATUS: usize = 32;
 
 /// How a block that had trouble ended up.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -142,18 +144,32 @@ impl Event {
     pub(crate) fn note_read(&mut self, block: &Block) {
         self.reads = self.reads.saturating_add(1);
         let overrun = block.findings.has(Check::Overrun);
-        for words in block.findings.checks.iter().map(Check::to_string) {
-            if !self.status.contains(&words) {
-                self.status.push(words);
-            }
-        }
+        self.note(block.findings.checks.iter().map(Check::to_string));
         if !overrun {
             self.blame(block.findings.dead_tracks);
         }
     }
 
+    /// Takes in the reads of another run. One that has no event read the block once.
+    pub(crate) fn take_in(&mut self, other: Option<&Self>) {
+        self.reads = self.reads.saturating_add(other.map_or(1, |other| other.reads));
+        let Some(other) = other else { return };
+        self.note(other.status.iter().cloned());
+        self.dead_tracks.extend(other.dead_tracks.iter().cloned());
+        self.blame(Tracks::default());
+    }
+
+    fn note(&mut self, status: impl Iterator<Item = String>) {
+        for words in status {
+            if self.status.len() < LISTED_STATUS && !self.status.contains(&words) {
+                self.status.push(words);
+            }
+        }
+    }
+
     pub(crate) fn blame(&mut self, tracks: Tracks) {
         self.dead_tracks.extend(tracks.names().map(String::from));
+        self.dead_tracks.retain(|name| Tracks::NAMES.contains(&name.as_str()));
         self.dead_tracks.sort();
         self.dead_tracks.dedup();
     }
@@ -261,7 +277,16 @@ impl<'de> Deserialize<'de> for Events {
 
             fn visit_seq<A: SeqAccess<'de>>(self, mut list: A) -> Result<Events, A::Error> {
                 let mut events = Events::default();
-                while let Some(event) = list.next_element()? {
+                while let Some(event) = list.next_element::<Event>()? {
+                    if event.bad_frames.len() > LISTED_RUNS
+                        || event.status.len() > LISTED_STATUS
+                        || event.dead_tracks.len() > 9
+                    {
+                        return Err(de::Error::custom(format!(
+                            "the event for block {} is too long",
+                            event.block
+                        )));
+                    }
                     events.push(&event).map_err(de::Error::custom)?;
                 }
                 Ok(events)

@@ -26,6 +26,8 @@ pub enum ReadAhead {
     File,
     /// Up to 1,024 blocks and marks.
     Reel,
+    /// Over this many more blocks and marks and no further, as if [`Off`](Self::Off) from there on.
+    Items(u64),
 }
 
 /// The head has run on into blank tape.
@@ -152,8 +154,13 @@ impl Tape {
             ReadAhead::Off => 1,
             ReadAhead::File => 64,
             ReadAhead::Reel => 512,
+            ReadAhead::Items(left) => left.saturating_sub(self.reading.credit.into()).clamp(1, 512) as u32,
         };
-        let wanted = if batch == 1 { 1 } else { batch + 1 };
+        let wanted = match self.reading.mode {
+            ReadAhead::Items(left) if self.past_end.is_none() => left.clamp(1, 512) as u32,
+            _ if batch == 1 => 1,
+            _ => batch + 1,
+        };
         while self.reading.credit < wanted && self.drive.check_interrupt().is_ok() {
             let mut cycle = self.passing_cycle(Command::ReadForward, batch)?;
             cycle.chained = self.reading.credit > 0;
@@ -170,7 +177,11 @@ impl Tape {
     pub(super) fn take_read(&mut self) -> Result<Option<Found>> {
         let completed = self.take_passing().inspect_err(|_| self.reading.credit = 0)?;
         self.reading.credit = if completed.ending.halted { 0 } else { self.reading.credit - 1 };
-        self.interpret(Command::ReadForward, completed)
+        let found = self.interpret(Command::ReadForward, completed)?;
+        if let ReadAhead::Items(left) = &mut self.reading.mode {
+            *left = left.saturating_sub(found.is_some().into());
+        }
+        Ok(found)
     }
 
     /// Takes an ending, and after a halt the skipped ones too.
