@@ -109,7 +109,9 @@ impl Cache {
     pub fn read(&mut self, now: u64, deck: &mut Deck) -> Pass {
         // The maximum block size switch is at 32 KiB (section 2.15.5).
         let room_at = self.room_at(32 * 1024);
-        let ahead = self.deck_free.filter(|_| self.reading && deck.capstan.head() < deck.reel.end_marker);
+        // At load point nothing has been read ahead, whatever went before the reel was loaded again.
+        let under_way = (1..deck.reel.end_marker).contains(&deck.capstan.head());
+        let ahead = self.deck_free.filter(|_| self.reading && under_way);
         let mut pass = deck.pass(ahead.map_or(now, |free| free.max(room_at)), false, true);
         self.reading = true;
         self.deck_free = Some(pass.end);
