@@ -10,6 +10,7 @@ use tapebridge_tape::CheckCharacters;
 use crate::print::NOISE_LENGTH;
 
 const PARITY: u16 = 0x100;
+const TOP_BIT: u16 = 0x80;
 const EVERY_TRACK: u16 = 0x1ff;
 /// Errors within this many frames may be one speck of dirt, which seldom keeps to a track.
 const SPECK: usize = 16;
@@ -52,6 +53,7 @@ impl Corrector {
         let certain = self.is_certain(read, *track, &data);
         if certain {
             self.failing = *track;
+            self.note_good(&data);
         }
         Some(Correction { data, track: *track, certain })
     }
@@ -69,10 +71,15 @@ impl Corrector {
         let long_dropout = silent(span) & track != 0 && failed.len() >= SPECK;
         // An odd count shows in the LRC, which then names the track by itself.
         let corroborated = failed.len() % 2 == 1 || self.failing == track;
-        let whole_track =
-            dead && (span.len() > SPECK || corroborated || data.len() <= 4 * SPECK && varied(data));
-        let others = silent(if dead { read } else { span }) & !track & !self.unused;
-        (long_dropout || whole_track) && (others == 0 || !varied(data) || is_text(data))
+        // Varied data leaves no track silent by chance, except that text has no use for the top bit.
+        let in_use = varied(data) && track & self.unused == 0 && (track != TOP_BIT || !is_mostly_text(data));
+        let whole_track = dead && (span.len() > SPECK || corroborated || in_use);
+        // Another silent track may be a second dead one, unless the data has no use for it.
+        // EBCDIC that has lost its top bit is printable too, but has no ASCII blanks.
+        let is_ascii_text = data.iter().all(is_text) && data.iter().any(u8::is_ascii_whitespace);
+        let unused = self.unused | if is_ascii_text { TOP_BIT } else { 0 };
+        let others = silent(if dead { read } else { span }) & !track & !unused;
+        (long_dropout || whole_track) && (others == 0 || !varied(data))
     }
 }
 
@@ -120,9 +127,13 @@ fn second_track_fits(read: &[u16], track: u16) -> bool {
 fn varied(data: &[u8]) -> bool {
     let mut seen = [false; 256];
     data.iter().for_each(|&byte| seen[usize::from(byte)] = true);
-    seen.iter().filter(|&&seen| seen).count() > (data.len() / 2).min(16)
+    seen.iter().filter(|&&seen| seen).count() > 4
 }
 
-fn is_text(data: &[u8]) -> bool {
-    data.iter().all(|byte| byte.is_ascii_graphic() || byte.is_ascii_whitespace())
+fn is_text(byte: &u8) -> bool {
+    byte.is_ascii_graphic() || byte.is_ascii_whitespace()
+}
+
+fn is_mostly_text(data: &[u8]) -> bool {
+    data.iter().filter(|byte| !is_text(byte)).count() <= SPECK
 }

@@ -4,8 +4,8 @@ use std::cmp::Reverse;
 
 use crate::report::{Event, Outcome};
 
-/// An earlier vote stands for at least this many readings.
-const VOTED_WEIGHT: u32 = 3;
+/// An earlier vote is overruled only in the frames that it left in doubt.
+const VOTED_WEIGHT: u32 = 100;
 
 /// One reading of the block.
 pub struct Ballot<'a> {

@@ -24,7 +24,6 @@ const SLIP_IN_ALL: u64 = 24;
 const NOISE_AT_ONCE: u64 = 2;
 const NOISE_IN_ALL: u64 = 3;
 
-#[derive(Clone)]
 struct Guess {
     /// The items behind the head.
     at: u64,
@@ -81,16 +80,34 @@ impl Head {
 
     /// Follows a read, and holds the reading after any others.
     pub fn read(&mut self, index: &mut Index, print: Print, direction: Direction) -> Result<()> {
+        let before = std::mem::take(&mut self.0);
+        self.follow(&before, index, print, direction, fit)?;
+        if self.0.is_empty() {
+            // Marks are the fixed points, so one is taken to have misread only when nothing else will do.
+            self.follow(&before, index, print, direction, fit_weak_mark)?;
+        }
+        self.rank();
+        Ok(())
+    }
+
+    fn follow(
+        &mut self,
+        guesses: &[Guess],
+        index: &mut Index,
+        print: Print,
+        direction: Direction,
+        fit: fn(Print, Print) -> Option<u64>,
+    ) -> Result<()> {
         let forward = direction == Direction::Forward;
         let reach = match print.kind {
             _ if forward => NOISE_AT_ONCE,
             Kind::Mark => SLIP_IN_ALL,
             _ => SLIP_AT_ONCE,
         };
-        for guess in std::mem::take(&mut self.0) {
+        for guess in guesses {
             let placing = |address| [&guess.placed[..], &[address]].concat();
             if print.may_be_noise() {
-                self.add(Guess { noise: guess.noise + 1, placed: placing(None), ..guess });
+                self.add(Guess { noise: guess.noise + 1, placed: placing(None), ..*guess });
             }
             for missed in 0..=reach {
                 let address = if forward { guess.at + missed } else { guess.at.wrapping_sub(1 + missed) };
@@ -108,7 +125,6 @@ impl Head {
                 }
             }
         }
-        self.rank();
         Ok(())
     }
 
@@ -174,8 +190,8 @@ pub enum Behind {
 fn fit(reading: Print, saved: Print) -> Option<u64> {
     match (reading.kind, saved.kind) {
         _ if reading == saved => Some(0),
+        (Kind::Mark, _) => None,
         // A weak mark reads as a scrap of a block.
-        (Kind::Mark, _) => saved.may_be_noise().then_some(1),
         (_, Kind::Mark) => reading.may_be_noise().then_some(1),
         (Kind::Good, Kind::Good) => None,
         (Kind::Bad, Kind::Good) => Some(u64::from(
@@ -183,4 +199,8 @@ fn fit(reading: Print, saved: Print) -> Option<u64> {
         )),
         _ => Some(0),
     }
+}
+
+fn fit_weak_mark(reading: Print, saved: Print) -> Option<u64> {
+    (reading.kind == Kind::Mark && saved.may_be_noise()).then_some(1)
 }

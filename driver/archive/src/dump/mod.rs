@@ -9,6 +9,7 @@ mod retry;
 mod start;
 mod store;
 mod tactics;
+mod tail;
 mod target;
 mod walk;
 

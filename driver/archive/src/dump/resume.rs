@@ -4,23 +4,12 @@
 //! block is compared with the image, and every bad one gets another chance. No file changes until
 //! the reel has proved to be the right one.
 
-use std::{
-    fs::{self, File},
-    io::{self, BufRead, BufReader, Seek, SeekFrom},
-    path::Path,
-};
+use std::{fs, path::Path};
 
-use tapebridge_image::{ItemRef, NewFile};
+use tapebridge_image::ItemRef;
 use tapebridge_tape::{Direction, Found, ReadAhead};
 
-use super::{
-    Job, Phase,
-    index::{Index, not_plain},
-    journal::Journal,
-    pass::Reading,
-    store::Store,
-    walk::Walk,
-};
+use super::{Job, Phase, index::Index, journal::Journal, pass::Reading, store::Store, tail, walk::Walk};
 use crate::{
     error::{Error, Named, Result},
     files,
@@ -72,7 +61,7 @@ fn describes(report: &Report, store: &Store) -> Result<bool> {
 
 impl Job<'_> {
     pub(super) fn resume(&mut self, old: Option<Report>) -> Result<Resumed> {
-        self.check_tail()?;
+        tail::check(&self.store)?;
         let fits = old.as_ref().map_or(Ok(false), |old| describes(old, &self.store))?;
         let vouched = old.as_ref().filter(|_| fits).map_or(0, |old| old.blocks + old.marks);
         self.store.apply_patches()?;
@@ -95,9 +84,7 @@ impl Job<'_> {
         let mut gains = Journal::temporary()?;
         self.compare(&mut resumed, vouched, &mut gains)?;
 
-        if finished.is_none() {
-            self.cut_tail()?;
-        }
+        tail::cut(&mut self.store, finished.is_some())?;
         if let Some(old) = old.as_ref().filter(|_| fits) {
             self.import_events(old)?;
         }
@@ -115,46 +102,6 @@ impl Job<'_> {
         report.earlier_runs = old.earlier_runs.clone();
         let (drive, started, finished) = (old.drive.clone(), old.started.clone(), old.finished.clone());
         report.earlier_runs.push(Run { drive, started, finished, stop_reason: old.stop_reason });
-    }
-
-    /// Refuses a file in which not even the start is that of an image.
-    fn check_tail(&mut self) -> Result<()> {
-        let nothing_whole = self.store.held.items() == 0;
-        if nothing_whole && !self.tail_is_worthless()? { Err(not_plain(&self.store.path)) } else { Ok(()) }
-    }
-
-    /// Whether all that follows the last item is one torn record, or zeros.
-    fn tail_is_worthless(&self) -> Result<bool> {
-        let (path, end) = (&self.store.path, self.store.end);
-        let mut tail = BufReader::new(File::open(path).reading(path)?);
-        tail.seek(SeekFrom::Start(end)).reading(path)?;
-        let word = tail.fill_buf().reading(path)?.first_chunk().map(|&word| u32::from_le_bytes(word));
-        let left = tail.get_ref().metadata().reading(path)?.len().saturating_sub(end);
-        Ok(match word {
-            None => true,
-            Some(u32::MAX) => left == 4,
-            Some(word) if word & 0x7f00_0000 != 0 => false,
-            Some(word) => {
-                let record = 8 + u64::from(word & 0x00ff_ffff).next_multiple_of(2);
-                word != 0 && left < record
-                    || io::Read::bytes(tail).skip(4).all(|byte| byte.is_ok_and(|byte| byte == 0))
-            }
-        })
-    }
-
-    fn cut_tail(&mut self) -> Result<()> {
-        if !self.tail_is_worthless()? {
-            let (path, aside) = (&self.store.path, files::unused(&self.store.path, ".cut"));
-            let (mut image, mut copy) =
-                (File::open(path).reading(path)?, NewFile::create(&aside, false).writing(&aside)?);
-            image.seek(SeekFrom::Start(self.store.end)).reading(path)?;
-            io::copy(&mut image, &mut copy).and_then(|_| copy.commit()).writing(&aside)?;
-            log::warn!(
-                "the end of the image is damaged, and will be read again; its bytes are kept in {}",
-                files::shown(&aside)
-            );
-        }
-        self.store.cut()
     }
 
     /// Reads the reel from load point as far as the image goes, or as far as a finished one needs.

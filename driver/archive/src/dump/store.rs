@@ -109,7 +109,7 @@ impl Store {
 
     /// Keeps the image flowing to the disk from another thread, so that the drive never waits for it.
     pub fn start_syncing(&mut self) -> Result<()> {
-        let (file, (stop, stopped)) = (self.file.try_clone().writing(&self.path)?, mpsc::channel());
+        let (file, (stop, stopped)) = (File::open(&self.path).writing(&self.path)?, mpsc::channel());
         let work = move || {
             while stopped.recv_timeout(SYNC_EVERY) == Err(RecvTimeoutError::Timeout) {
                 file.sync_data()?;

@@ -63,7 +63,9 @@ impl Target {
         }
         self.event.cause = Cause::Media;
         let bytes: usize = self.readings.iter().map(|reading| reading.block.data.len()).sum();
-        if placed && self.readings.len() < MOST_READINGS && bytes < MOST_READING_BYTES {
+        // The same damage read twice is no more likely to be right.
+        let is_new = self.readings.iter().all(|reading| reading.block.data != held.reading.block.data);
+        if placed && is_new && self.readings.len() < MOST_READINGS && bytes < MOST_READING_BYTES {
             self.readings.push(held.reading);
         }
     }

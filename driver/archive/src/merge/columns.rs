@@ -30,7 +30,11 @@ pub fn add(columns: &[Column], keys: &[Key], image: usize) -> Result<Vec<Column>
     let pairs: Vec<Pair> = steps.into_iter().map(pair).collect();
 
     let mut settled = Vec::with_capacity(pairs.len());
-    let mut stretches = pairs.chunk_by(|a, b| agrees(a) == agrees(b)).peekable();
+    // Marks are all alike, so those that agree after the last block that does prove nothing.
+    let is_block = |pair: &Pair| pair.1.is_some_and(|key| key.print.kind != Kind::Mark);
+    let (body, tail) = pairs
+        .split_at(pairs.iter().rposition(|pair| agrees(pair) && is_block(pair)).map_or(0, |last| last + 1));
+    let mut stretches = body.chunk_by(|a, b| agrees(a) == agrees(b)).chain([tail]).peekable();
     while let Some(stretch) = stretches.next() {
         let parted = || format!("it parts from the others after {} blocks and marks", settled.len());
         let stretch = face_to_face(stretch, stretches.peek().is_none()).ok_or_else(parted)?;
@@ -93,10 +97,18 @@ fn judge(pairs: &[Pair]) -> Result<(), String> {
     let has_data = |key: Key| key.print.length > 0;
     let comparable = pairs.iter().any(|pair| pair.0.is_some_and(|column| has_data(column.key)))
         && pairs.iter().any(|pair| pair.1.is_some_and(has_data));
+    let shared = &pairs[..pairs.iter().rposition(|pair| keys(pair).is_some()).unwrap_or(0)];
+    let is_good = |key: Option<Key>| key.is_some_and(|key| key.print.kind == Kind::Good);
+    let missed = shared
+        .iter()
+        .filter(|pair| keys(pair).is_none() && is_good(pair.1.or(pair.0.map(|column| column.key))))
+        .count();
     if comparable && agreeing == 0 {
         Err("it has no block in common with the others".into())
     } else if differing > agreeing || differing >= 3 && differing * 4 > agreeing {
         Err(format!("{differing} clean blocks differ, and only {agreeing} agree"))
+    } else if missed > agreeing {
+        Err(format!("{missed} clean blocks are in only one of them, and only {agreeing} agree"))
     } else {
         Ok(())
     }

@@ -1,0 +1,9 @@
+//! Dumping and merging, through the real driver and engine on simulated drives.
+
+mod campaign;
+mod merging;
+mod nrzi;
+mod reports;
+mod resuming;
+mod retrying;
+mod rig;
