@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use tapebridge_simulator::Bus;
 
 use crate::{
-    CYCLE, Trace,
+    CYCLE, MS, Trace,
     cable::Ribbons,
     chip::{self, Chip},
     gates::Outputs,
@@ -14,6 +14,9 @@ use crate::{
 };
 
 const UF2: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../target/tapebridge-pico.uf2");
+
+/// No test needs this long, and the driver's own time-outs would take hours to emulate.
+const LONGEST_RUN: u64 = 10_000 * MS;
 
 /// Which end of their range the delays are at.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -163,6 +166,7 @@ impl Bench {
     /// Lets time pass.
     pub fn run(&mut self, duration: u64) {
         let end = self.now + duration.next_multiple_of(CYCLE);
+        assert!(end < LONGEST_RUN, "the firmware or the driver is stuck");
         self.next_event = self.now;
         while self.now < end {
             if self.next_event <= self.now {

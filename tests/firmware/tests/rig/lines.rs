@@ -69,8 +69,9 @@ fn each_command_line_reaches_its_own_pin() {
     {
         let rig = plug_into(Bus::new(cable, Vec::new(), &[]).unwrap(), Options::default());
         let mut raw = Raw::new(&rig);
-        let named =
-            |names: &[&str]| names.iter().filter_map(|name| tapebridge_simulator::line(cable, name)).sum();
+        let named = |names: &[&str]| {
+            names.iter().filter_map(|name| tapebridge_simulator::line(cable, name)).sum::<u64>()
+        };
         for (name, line) in lines {
             rig.bench().trace.clear();
             raw.submit(Cycle::new(cable, Action::Command, line), &[]);

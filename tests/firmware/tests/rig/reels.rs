@@ -3,7 +3,7 @@
 use tapebridge_protocol::Cable;
 use tapebridge_rig::{Corner, Edge, MS, Options};
 use tapebridge_simulator::{Density, Fault, FaultKind, Model};
-use tapebridge_tape::{Check, Direction, Error, Found, ReadAhead, Stop};
+use tapebridge_tape::{Check, Direction, Error, ReadAhead, Stop};
 
 use crate::support::*;
 
@@ -15,15 +15,30 @@ on_each_cable!(
     works_a_telex_at_800_bpi_on_the_last_unit,
 );
 
+/// SIMH's container: a mark is a zero word, and a block is padded to even between two copies of its length.
+fn simh(items: &[Vec<u8>]) -> Vec<u8> {
+    let record = |item: &Vec<u8>| {
+        let length = (item.len() as u32).to_le_bytes();
+        if item.is_empty() {
+            length.to_vec()
+        } else {
+            [&length, &item[..], &[0][..item.len() % 2], &length].concat()
+        }
+    };
+    items.iter().flat_map(record).collect()
+}
+
+/// The job behind `tapebridge dump`, with its defaults: it reads on until the tape is blank.
 fn dumps_a_reel_byte_for_byte(cable: Cable) {
     let mut items = blocks(&[80, 80, 0, 10_240, 10_240, 18, 4097, 0, 80, 0, 0]);
     items.insert(3, (0..=255).collect());
     let (rig, mut tape) = open(cable, drive(Model::Stk2922, Density::Gcr, &items));
-    tape.set_read_ahead(ReadAhead::Reel);
-    for item in &items {
-        assert_found(tape.read(), item);
-    }
-    assert_eq!(tape.read().unwrap(), Found::Blank);
+    let directory = tempfile::tempdir().unwrap();
+    let path = directory.path().join("reel.tap");
+    let dumped = tapebridge_archive::dump(&mut tape, &path, &Default::default(), &mut ()).unwrap();
+    assert!(dumped.error.is_none(), "{:?}", dumped.error);
+    assert_eq!((dumped.report.blocks, dumped.report.marks, dumped.report.bad_blocks), (8, 4, 0));
+    assert!(std::fs::read(path).unwrap() == simh(&items));
     assert_eq!(rig.bench().bus.reel(0).unwrap().writes(), 0);
     assert_clean(&rig);
 }

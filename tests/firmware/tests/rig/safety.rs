@@ -54,6 +54,21 @@ fn a_host_that_dies_in_a_read_leaves_the_drive_stopped(cable: Cable) {
     assert_clean(&rig);
 }
 
+/// These blocks would never fill the buffer. One passes every 13 ms, so about 150 do in 2 s.
+#[test]
+fn a_silent_host_stops_the_reading_after_2_s() {
+    let rig =
+        plug(Cable::Pertec, drive(Model::Stk2921, Density::Pe, &blocks(&[80; 400])), Options::default());
+    let mut read = transfer(Cable::Pertec, Transfer::Read, 80);
+    read.repeat = 1000;
+    Raw::new(&rig).submit(read, &[]);
+    run_into_block(&rig);
+    run_until_stopped(&rig, 2100 * MS);
+    let passed = rig.bench().bus.items_passed(0).unwrap();
+    assert!((100..200).contains(&passed), "{passed} blocks passed");
+    assert_clean(&rig);
+}
+
 fn a_write_outlives_a_suspend_or_a_bus_reset(cable: Cable) {
     let items = blocks(&[8000, 8001]);
     let rig = plug(cable, with_ring(drive(Model::Stk2921, Density::Pe, &[])), Options::default());
@@ -164,4 +179,5 @@ fn a_missing_supply_is_named(cable: Cable) {
     let (rig, mut tape) = open_with(cable, drive(Model::Stk2922, Density::Pe, &blocks(&[80])), options);
     assert!(matches!(tape.read(), Err(Error::NoTerminatorPower)));
     assert_eq!(rig.bench().trace.ever_asserted, 0);
+    assert_clean(&rig);
 }

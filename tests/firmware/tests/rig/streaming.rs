@@ -48,17 +48,23 @@ fn streams_reads_at_625_kb_a_second(cable: Cable) {
 /// The bytes left over from a block's last whole reply are checksummed in the gap, so the lengths
 /// lie on both sides of a multiple of 256. The 2925 ends a command straight after its last byte.
 fn reinstructs_within_100_us(cable: Cable) {
-    let items = blocks(&(500..560).chain([767; 20]).chain([1, 0]).collect::<Vec<_>>());
+    let items = blocks(&(499..560).chain([767; 20]).chain([1, 0]).collect::<Vec<_>>());
     for model in [Model::Stk2922, Model::Stk2925] {
         let (rig, mut tape) = open(cable, drive(model, Density::Gcr, &items));
+        // The first read comes after the driver's questions to the drive, which are not timed.
+        tape.set_read_ahead(ReadAhead::Off);
+        assert_found(tape.read(), &items[0]);
+        run_until_stopped(&rig, 500 * MS);
+        let repositions = rig.bench().bus.tally().repositions;
         tape.set_read_ahead(ReadAhead::File);
         rig.bench().trace.clear();
-        for item in &items {
+        for item in &items[1..] {
             assert_found(tape.read(), item);
         }
         let what = format!("{model:?} on {cable:?}, end of a read to the next");
-        measure(&what, &reinstructs(&rig, cable), items.len() - 1, 0..=100 * US);
-        assert_eq!(rig.bench().bus.tally().repositions, 0);
+        measure(&what, &reinstructs(&rig, cable), items.len() - 2, 0..=100 * US);
+        // One is for the pause after the first read.
+        assert!(rig.bench().bus.tally().repositions <= repositions + 1);
         assert_clean(&rig);
     }
 }
@@ -98,21 +104,21 @@ fn takes_write_data_faster_than_the_tape(cable: Cable) {
     println!("measured: {cable:?} write data over USB: {rate} kB/s");
     assert!(rate > 625);
     let busy = if cable == Cable::Pertec { "FDBY" } else { "BUSY" };
-    assert_eq!(rig.bench().trace.times(Fall(busy)), [], "the first block is over");
+    assert!(rig.bench().trace.times(Fall(busy)).is_empty(), "the first block is over");
     assert_clean(&rig);
+}
+
+/// How many of these Pertec strobes, or of TREQ, came at the 2925's full rate (Tables 5-8 and 4-14).
+fn at_full_rate(rig: &Rig, strobe: &str) -> usize {
+    let bench = rig.bench();
+    let (strobe, period) = if bench.bus.cable() == Cable::Pertec { (strobe, US) } else { ("TREQ", 800) };
+    bench.trace.delays(Rise(strobe), Rise(strobe), None).iter().filter(|&&time| time <= period).count()
 }
 
 /// The 2925 fills and empties its cache at 1 MB/s or more, which is more than USB carries.
 fn keeps_up_with_the_2925s_cache(cable: Cable) {
     let items = blocks(&[65_536, 65_536]);
     let (rig, mut tape) = open(cable, with_ring(drive(Model::Stk2925, Density::Gcr, &[])));
-    // Tables 5-8 and 4-14.
-    let (write, read, period) =
-        if cable == Cable::Pertec { ("FDWDS", "FRSTR", US) } else { ("TREQ", "TREQ", 800) };
-    let full_rate = |strobe| {
-        let periods = rig.bench().trace.delays(Rise(strobe), Rise(strobe), None);
-        periods.iter().filter(|&&time| time <= period).count()
-    };
     tape.allow_writing(true).unwrap();
     for item in &items {
         tape.write_block(item).unwrap();
@@ -120,13 +126,13 @@ fn keeps_up_with_the_2925s_cache(cable: Cable) {
     tape.rewind().unwrap();
     assert!(recorded(&rig) == items);
     assert_eq!(tape.rewrites(), 0);
-    assert!(full_rate(write) >= 65_535);
+    assert!(at_full_rate(&rig, "FDWDS") >= 65_535);
 
     tape.set_read_ahead(ReadAhead::Off);
     rig.bench().trace.clear();
     assert_found(tape.read(), &items[0]);
-    assert!(full_rate(read) >= 65_535);
-    let first = rig.bench().trace.times(Rise(read))[0];
+    assert!(at_full_rate(&rig, "FRSTR") >= 65_535);
+    let first = rig.bench().trace.times(Rise(if cable == Cable::Pertec { "FRSTR" } else { "TREQ" }))[0];
     let rate = 65_536 * MS / (rig.bench().now() - first);
     println!("measured: {cable:?} read data over USB: {rate} kB/s");
     println!("measured: stack: {} bytes", rig.bench().stack_used());
@@ -139,10 +145,12 @@ fn keeps_up_when_every_frame_fails_parity(cable: Cable) {
     let zeros = vec![0; 65_536];
     let fault = if cable == Cable::Pertec { "open:FRDP" } else { "open:DATAP" };
     let rig = plug_faulty(cable, drive(Model::Stk2925, Density::Gcr, std::slice::from_ref(&zeros)), fault);
-    let mut tape = reopen(&rig, Model::Stk2925, 0);
+    // This profile asks for no sense bytes, which the broken wire would spoil.
+    let mut tape = reopen(&rig, Model::Generic, 0);
     tape.set_read_ahead(ReadAhead::Off);
     let block = block(tape.read().unwrap());
     assert_eq!(block.findings.checks, [Check::Parity]);
     assert!(block.data == zeros && (0..zeros.len()).all(|offset| block.failed_parity(offset)));
+    assert!(at_full_rate(&rig, "FRSTR") >= 65_535);
     assert_clean(&rig);
 }
