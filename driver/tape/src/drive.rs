@@ -1,5 +1,6 @@
 //! One drive on an adapter: turns its profile's commands into cycles, and their endings into errors.
 
+mod outcome;
 mod sequence;
 
 use std::{
@@ -15,7 +16,7 @@ use tapebridge_protocol::{
 };
 
 use crate::{
-    Adapter, Command, Density, Effect, Error, Findings, Profile, Result, Status,
+    Adapter, Command, Density, Error, Profile, Result, Status,
     profile::{Code, Family},
     session::{Client, Completed},
     status::{Roles, roles},
@@ -279,63 +280,6 @@ impl Drive {
 
     pub fn reset(&mut self) -> Result<Ending> {
         Ok(self.exchange(self.bare(Action::Reset, 0), &[])?.ending)
-    }
-
-    /// Runs a command, and fails unless the drive carried it out cleanly.
-    pub fn run(&mut self, command: Command, data: &[u8]) -> Result<Completed> {
-        let completed = self.attempt(command, data, |_| {})?;
-        self.verify(command, &completed.ending)?;
-        Ok(completed)
-    }
-
-    pub fn findings(&self, ending: &Ending) -> Findings {
-        Findings::decode(ending, self.cable, self.profile.family)
-    }
-
-    /// Fails unless the drive carried the command out cleanly.
-    pub fn verify(&mut self, command: Command, ending: &Ending) -> Result<()> {
-        self.check_fate(command, ending)?;
-        let findings = self.findings(ending);
-        match findings.reject {
-            Some(reject) => Err(Error::Rejected { command, reject }),
-            None if findings.is_failure() => Err(self.with_cause(Error::Failed { command, findings })),
-            None => Ok(()),
-        }
-    }
-
-    /// Fails unless the cycle ran to its end with the drive still there.
-    pub fn check_fate(&mut self, command: Command, ending: &Ending) -> Result<()> {
-        self.fate(command, ending).map_err(|error| self.with_cause(error))
-    }
-
-    /// The same, without asking the drive why.
-    pub fn fate(&self, command: Command, ending: &Ending) -> Result<()> {
-        let moved = command.passes_blocks() || command.records();
-        match ending.fate {
-            Fate::NotReady => Err(self.why_not_ready()),
-            Fate::Unarmed => Err(Error::Unarmed),
-            Fate::StillBusy if !self.status.terminator_power => Err(Error::NoTerminatorPower),
-            Fate::StillBusy => Err(Error::StillBusy),
-            Fate::Aborted | Fate::Skipped | Fate::HostSilent => Err(Error::Interrupted),
-            _ if moved && !(self.status.online && self.status.ready) => Err(Error::DroppedReady),
-            Fate::Done if moved && ending.pulses & self.roles.busy == 0 => Err(Error::NoAnswer(command)),
-            Fate::Done => Ok(()),
-            Fate::NoAnswer if !self.status.online && command.effect() < Effect::Unloads => {
-                Err(self.why_not_ready())
-            }
-            Fate::NoAnswer => Err(Error::NoAnswer(command)),
-            Fate::TooLong if moved => Err(Error::EndlessBlock),
-            Fate::PastEnd if moved => Err(Error::EndOfTape),
-            _ => Err(Error::Stalled(command)),
-        }
-    }
-
-    pub fn why_not_ready(&self) -> Error {
-        match self.status {
-            Status { terminator_power: false, .. } => Error::NoTerminatorPower,
-            Status { online: false, .. } => Error::Offline(self.unit),
-            _ => Error::NotReady,
-        }
     }
 
     pub fn check_interrupt(&self) -> Result<()> {

@@ -1,27 +1,25 @@
 //! `tapebridge send`
 
-use std::{
-    fs::File,
-    io::{BufWriter, Read},
-    path::{Path, PathBuf},
-};
+mod answer;
 
+use std::{fs::File, io::Read, path::PathBuf};
+
+use answer::{Answer, MARK, create, save};
 use anyhow::Context;
-use tapebridge_image::{Format, NewFile, Writer, same_file};
-use tapebridge_tape::{CacheMode, Command, Density, Effect, Error, Gap, Sent, Stop, Tape};
+use tapebridge_image::same_file;
+use tapebridge_tape::{CacheMode, Command, Density, Effect, Error, Gap, Sent, Tape};
 
 use crate::{
     confirm::confirm,
     connect::{self, Connection},
     exit::{Outcome, failure, usage},
     options::Options,
-    output::{counted, json, say},
+    output::{json, say},
 };
 
 const READ_CACHE: &str = "read-cache";
 /// More than any adapter can write as one block.
 const LONGEST_INPUT: u64 = 1 << 24;
-const SHOWN_BYTES: usize = 256;
 
 #[derive(clap::Args)]
 #[group(skip)]
@@ -75,52 +73,6 @@ fn parse_step(text: &str) -> Result<Step, String> {
     }
 }
 
-/// One answer from the drive.
-#[derive(serde::Serialize)]
-struct Answer {
-    command: String,
-    /// What a read, space or search came to.
-    found: Option<&'static str>,
-    #[serde(serialize_with = "as_hex")]
-    data: Vec<u8>,
-    damaged: bool,
-    findings: Vec<String>,
-}
-
-fn hex(bytes: &[u8], between: &str) -> String {
-    bytes.iter().map(|byte| format!("{byte:02X}")).collect::<Vec<_>>().join(between)
-}
-
-fn as_hex<S: serde::Serializer>(bytes: &[u8], serializer: S) -> Result<S::Ok, S::Error> {
-    serializer.serialize_str(&hex(bytes, ""))
-}
-
-const MARK: &str = "tape mark";
-
-impl Answer {
-    fn new(command: impl ToString, sent: Sent) -> Self {
-        let found = sent.stop.map(|stop| match stop {
-            Stop::Mark => MARK,
-            Stop::LoadPoint => "load point",
-            Stop::EndOfTape => "end of tape",
-            _ => "blank tape",
-        });
-        let (damaged, findings) = (sent.findings.is_failure(), sent.findings.words());
-        Self { command: command.to_string(), found, data: sent.data, damaged, findings }
-    }
-
-    /// What comes out of the cache cannot be had again, so unless it is `saved` all of it is shown.
-    fn print(&self, saved: bool) -> std::io::Result<()> {
-        let shown = if self.command == READ_CACHE && !saved { usize::MAX } else { SHOWN_BYTES };
-        let length = (!self.data.is_empty()).then(|| counted(self.data.len() as u64, "byte"));
-        let words: Vec<String> =
-            length.into_iter().chain(self.found.map(String::from)).chain(self.findings.clone()).collect();
-        say!("{}: {}", self.command, if words.is_empty() { "done".into() } else { words.join(", ") })?;
-        self.data.chunks(16).take(shown / 16).try_for_each(|row| say!("  {}", hex(row, " ")))?;
-        if self.data.len() > shown { say!("  ... (--json and --output give all of it)") } else { Ok(()) }
-    }
-}
-
 pub fn run(args: &Args, options: &Options) -> anyhow::Result<Outcome> {
     if args.list {
         return list(options);
@@ -167,28 +119,6 @@ fn with_input(args: &Args, options: &Options) -> anyhow::Result<Vec<Step>> {
         }
     }
     Ok(steps)
-}
-
-fn create(path: &Path, options: &Options) -> anyhow::Result<(NewFile, Format)> {
-    connect::check_distinct(options, path, false)?;
-    let format = Format::from_extension(path).ok_or_else(|| {
-        usage(format!("the name {} does not show an image format", path.display()), "end it in .tap")
-    })?;
-    Ok((NewFile::create(path, false).with_context(|| format!("cannot create {}", path.display()))?, format))
-}
-
-fn save(file: NewFile, format: Format, answers: &[Answer]) -> anyhow::Result<()> {
-    let mut writer = Writer::new(BufWriter::new(file.as_file()), format);
-    for answer in answers {
-        if !answer.data.is_empty() {
-            writer.write_block(&answer.data, answer.damaged)?;
-        }
-        if answer.found == Some(MARK) {
-            writer.write_mark()?;
-        }
-    }
-    writer.finish()?.into_inner().map_err(|error| error.into_error())?;
-    Ok(file.commit()?)
 }
 
 /// Checks every step and asks the one question, before anything is sent.

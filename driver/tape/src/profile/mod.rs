@@ -157,9 +157,16 @@ impl Profile {
             [0, 1..=127, ..] => encoding_rs::UTF_16BE,
             _ => encoding_rs::UTF_8,
         };
-        // Bytes that are not UTF-8 can only be in comments and descriptions, where they do no harm.
-        let text = encoding.decode(bytes).0;
-        file::parse(&text.replace("\r\n", "\n").replace('\r', "\n"), false)
+        // Bytes that are not UTF-8 mostly sit in comments and descriptions, where they do no harm.
+        let (text, _, garbled) = encoding.decode(bytes);
+        // A no-break space comes with text pasted from a web page, and cannot be seen.
+        let text = text.replace("\r\n", "\n").replace('\r', "\n").replace('\u{a0}', " ");
+        file::parse(&text, false).map_err(|error| match error {
+            ProfileError::Mistake { line, message } if garbled => {
+                ProfileError::Mistake { line, message: format!("{message} (and the file is not UTF-8)") }
+            }
+            other => other,
+        })
     }
 
     /// Reads a profile from a file.

@@ -58,6 +58,7 @@ fn encodings_line_endings_and_case_make_no_difference() {
         utf16(SAMPLE, u16::to_le_bytes),
         utf16(SAMPLE, u16::to_be_bytes),
         cased.into_bytes(),
+        SAMPLE.replace(" = ", "\u{a0}=\u{a0}").into_bytes(),
     ] {
         assert_eq!(format!("{:?}", Profile::parse(&bytes).unwrap()), expected);
     }
@@ -110,6 +111,7 @@ fn each_mistake_is_reported_at_its_line() {
         }
     }
     assert!(mistake("").1.contains("name"));
+    assert!(Profile::parse(b"name = \"\x95\x5c\"").unwrap_err().to_string().contains("not UTF-8"));
 }
 
 #[test]

@@ -153,3 +153,22 @@ fn the_pin_that_the_2920_reserves_means_nothing() {
     assert!(findings.has(Check::MultipleTracks) && !findings.has(Check::Lrc));
     assert_eq!(rig.tape.density().unwrap().bpi(), 1600);
 }
+
+/// StorageTek 2920 section 4.4.3 keeps them over SNS; Telex 9250 section 4.30 does not.
+#[test]
+fn the_errors_are_read_before_sns_clears_them() {
+    let mut rig = Rig::new(Model::Telex9250, Cable::Stc, false, &["bad@0"]);
+    rig.send(Command::ReadForward, &[]);
+    assert!(says(&rig.tape.sense().unwrap(), "uncorrectable error"));
+    assert_eq!(rig.tape.sense().unwrap().trouble(), [""; 0]);
+}
+
+/// Telex 9250 section 4.30, RDB.
+#[test]
+fn the_telex_rejects_a_reverse_read_into_load_point() {
+    let mut rig = Rig::new(Model::Telex9250, Cable::Stc, false, &[]);
+    rig.tape.read().unwrap();
+    rig.tape.read_reverse().unwrap();
+    assert_eq!(rig.tape.read_reverse().unwrap(), Found::LoadPoint);
+    assert_eq!(rig.tape.sense().unwrap().reject.unwrap().code(), 0o23);
+}

@@ -85,3 +85,19 @@ fn a_slow_host_does_not_let_the_f880s_prefix_lapse() {
     assert_eq!(tape.send(Command::ReadExtendedSense, &[]).unwrap().data.len(), 256);
     assert_eq!(sim.tally().feet_moved, 0.0);
 }
+
+/// StorageTek 2920 section 5.4.5: after a mode byte it ignores FHISP.
+#[test]
+fn a_2922_that_is_faster_than_it_was_told_stays_on_the_reel() {
+    let mut setup = drive(Model::Stk2922, false, &[]);
+    setup.reel = tapebridge_simulator::Reel::new(tapebridge_simulator::Density::Pe);
+    (0..80).for_each(|_| setup.reel.push_block(&[0; 4000], false).unwrap());
+    setup.reel.set_length(setup.reel.recorded_feet() as u32 - 1).unwrap();
+    let mut rig = Rig::with(vec![setup], Cable::Pertec, "stk2922", &[]);
+    rig.send(Command::SetMode, &[0x08]);
+    let mut rig = rig.reopen();
+    rig.tape.set_speed(Speed::Low).unwrap();
+    while matches!(rig.tape.read().unwrap(), Found::Block(_)) {}
+    assert_eq!(rig.head(), 80);
+    rig.assert_no_violations();
+}
