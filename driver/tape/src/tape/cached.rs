@@ -105,7 +105,15 @@ impl Tape {
     /// Asks once. An earlier program may have left the drive so, and every write would seem to work.
     pub(super) fn is_cache_data(&mut self) -> Result<bool> {
         if self.has_cache() && self.modes.cache_data.is_none() {
-            let sense = self.drive.controller_sense()?;
+            let sense = match self.drive.controller_sense() {
+                // A bad data line spoils the sense bytes too, and the reel may still be worth reading.
+                Err(error @ Error::Failed { .. }) if !self.drive.armed => {
+                    log::warn!("the state of the drive's cache is unknown: {error}");
+                    self.modes.cache_data = Some(false);
+                    return Ok(false);
+                }
+                other => other?,
+            };
             if sense.write_error() {
                 return Err(Error::LeftInCache(sense.records_left()));
             }

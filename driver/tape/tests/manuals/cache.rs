@@ -112,3 +112,15 @@ fn a_2922_taken_for_a_2925_shows_no_failed_write() {
     assert_eq!(rig.send(Command::ReadForward, &[]).data, b"first");
     assert!(matches!(rig.tape.set_cache_mode(CacheMode::LongRecord), Err(Error::ModeNotTaken(0x20))));
 }
+
+#[test]
+fn sense_bytes_that_fail_parity_stop_a_write_but_not_a_read() {
+    let open = || Rig::with(vec![drive(Model::Stk2925, true, &[])], Cable::Pertec, "stk2925", &["open:FRDP"]);
+    assert_eq!(open().send(Command::ReadForward, &[]).data, b"first");
+    let mut rig = open();
+    rig.tape.allow_writing(true).unwrap();
+    assert!(matches!(
+        rig.tape.write_mark(),
+        Err(Error::Failed { command: Command::ReadControllerSense, .. })
+    ));
+}
