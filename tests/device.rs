@@ -1,11 +1,10 @@
-//! `mt` and `rmt`. The device nodes need a kernel, and are in tests/guest.
+//! `mt` and `rmt`. The device nodes and the real tar and cpio are in tests/guest.
 
 mod common;
 
 use std::{
-    fs,
     io::{BufRead, BufReader, Write},
-    os::unix::fs::{PermissionsExt, symlink},
+    os::unix::fs::symlink,
     process::{Command, Stdio},
 };
 
@@ -50,29 +49,6 @@ fn mt_checks_all_its_words_before_it_writes() {
     assert_eq!(scratch.read_image("reel.tap"), before);
     scratch.run("mt --sim reel.tap --sim-writable fsr weof").exits(0);
     assert_eq!(scratch.read_image("reel.tap"), [block(1, 80), Mark, Mark]);
-}
-
-#[test]
-fn tar_creates_appends_and_extracts_over_rmt() {
-    let scratch = Scratch::new();
-    let script = format!("#!/bin/sh\nexec '{BINARY}' --sim reel.tap --sim-writable rmt \"$@\"\n");
-    // Written by another process, so that no thread of this one can hold it open while it is run.
-    let shell =
-        |line: &str| Command::new("sh").args(["-c", line, &script]).current_dir(scratch.path("")).status();
-    assert!(shell("printf %s \"$0\" > rsh").unwrap().success());
-    fs::set_permissions(scratch.path("rsh"), fs::Permissions::from_mode(0o755)).unwrap();
-    let contents = common::simh(&[block(1, 50_000)]);
-    fs::write(scratch.path("first"), &contents).unwrap();
-    fs::write(scratch.path("second"), "appended").unwrap();
-    let tar = "tar --rsh-command=./rsh -f user@localhost:/dev/tb0";
-    assert!(
-        shell(&format!("{tar} -c first && {tar} -r second && rm first second && {tar} -x"))
-            .unwrap()
-            .success()
-    );
-    assert_eq!(fs::read(scratch.path("first")).unwrap(), contents);
-    assert_eq!(fs::read(scratch.path("second")).unwrap(), b"appended");
-    assert!(scratch.read_image("reel.tap").ends_with(&[Mark, Mark]));
 }
 
 #[test]

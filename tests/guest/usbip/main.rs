@@ -6,7 +6,8 @@
 //!
 //! - `mount NAME FEET`: change to that reel, which is blank the first time it is named
 //! - `pace real|fast`: whether moving tape takes real time
-//! - `tally`: how many rules the host has broken, and how many items are behind the head
+//! - `head`: how many items are behind the head
+//! - `broken`: the rules that the host has broken since it was last asked
 
 mod device;
 mod wire;
@@ -38,8 +39,13 @@ fn main() -> anyhow::Result<()> {
     let simulator = Simulator::new(Bus::new(cable, vec![drive(0), drive(1)], &[])?, Usb::default());
 
     let (hosts, orders) = (TcpListener::bind("127.0.0.1:3240")?, TcpListener::bind("127.0.0.1:3241")?);
-    let mut operator =
-        Operator { simulator: simulator.clone(), model, mounted: String::new(), shelf: HashMap::new() };
+    let mut operator = Operator {
+        simulator: simulator.clone(),
+        model,
+        mounted: String::new(),
+        shelf: HashMap::new(),
+        violations: 0,
+    };
     thread::spawn(move || {
         for mut stream in orders.incoming().flatten() {
             let order = BufReader::new(&stream).lines().next().and_then(Result::ok).unwrap_or_default();
@@ -66,6 +72,7 @@ struct Operator {
     model: Model,
     mounted: String,
     shelf: HashMap<String, Reel>,
+    violations: u64,
 }
 
 impl Operator {
@@ -73,9 +80,17 @@ impl Operator {
         match order.split_whitespace().collect::<Vec<_>>()[..] {
             ["mount", name, feet] => self.mount(name, feet.parse()?)?,
             ["pace", pace] => FAST.store(pace == "fast", Ordering::Relaxed),
-            ["tally"] => {
-                let head = self.simulator.with_bus(|bus| bus.items_passed(0)).context("no unit 0")?;
-                return Ok(format!("broken {:?} head {head}", self.simulator.tally().broken_rules));
+            ["head"] => {
+                return Ok(self
+                    .simulator
+                    .with_bus(|bus| bus.items_passed(0))
+                    .context("no unit 0")?
+                    .to_string());
+            }
+            ["broken"] => {
+                let tally = self.simulator.tally();
+                let count = tally.violations - std::mem::replace(&mut self.violations, tally.violations);
+                return Ok(format!("{count} of {:?}", tally.broken_rules));
             }
             _ => bail!("no such order"),
         }

@@ -81,7 +81,10 @@ impl Server {
         for Job { node, request: Request { id, call }, interrupt } in jobs {
             let mut device = unit.device.lock();
             device.st.set_interrupt(interrupt);
-            let outcome = self.answer(&mut device, &call, node.name);
+            let outcome = match self.answer(&mut device, &call, node.name) {
+                Err(errno) if matches!(call, Call::Ioctl { .. }) => Ok(wire::ioctl_failed(errno)),
+                outcome => outcome,
+            };
             let closed = !device.st.is_open();
             drop(device);
             if closed {

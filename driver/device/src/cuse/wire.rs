@@ -96,6 +96,11 @@ pub fn written(count: usize) -> Vec<u8> {
     words(&[count as u32, 0])
 }
 
+/// The ioctl fails, and not the request: an `ENOSYS` there would mean that there are no ioctls at all.
+pub fn ioctl_failed(errno: i32) -> Vec<u8> {
+    words(&[errno.wrapping_neg() as u32, 0, 0, 0])
+}
+
 pub fn ioctl_done(output: Vec<u8>) -> Vec<u8> {
     [vec![0; 16], output].concat()
 }

@@ -103,7 +103,10 @@ impl St {
         self.tape()?.settle()?;
         self.tape()?.leave_blank()?;
         self.place = Place::default();
-        self.interruptibly(Tape::erase_to_end)
+        let erased = self.interruptibly(Tape::erase_to_end);
+        // A block written where an erase stopped would lie behind a gap that no drive crosses.
+        self.lost = erased.is_err();
+        erased
     }
 
     fn prepare_to_record(&mut self) -> Result<()> {
