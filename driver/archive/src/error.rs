@@ -43,6 +43,8 @@ pub enum Error {
          that the drive cannot read"
     )]
     NoBurst,
+    #[error("nothing was found on the reel, so {} was not replaced", shown(.0))]
+    BlankReel(PathBuf),
     #[error("the mounted reel is not the one in the image: they differ at block {block}")]
     WrongReel { block: u64 },
     #[error("nothing that could be read shows that the mounted reel is the one in the image")]

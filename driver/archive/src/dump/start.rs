@@ -38,8 +38,10 @@ pub fn afresh(
         // An image is not given up for a reel that turns out to give nothing.
         tape.set_read_ahead(ReadAhead::Reel);
         first = Some(tape.read()?);
-        if first == Some(Found::NoBurst) {
-            return Err(Error::NoBurst);
+        match first {
+            Some(Found::Block(_) | Found::Mark) => {}
+            Some(Found::NoBurst) => return Err(Error::NoBurst),
+            _ => return Err(Error::BlankReel(image.to_owned())),
         }
     }
     let journal = files::beside(image, files::JOURNAL);
