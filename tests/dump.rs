@@ -57,7 +57,7 @@ fn the_report_is_true_to_the_image() {
         .exits(3)
         .json();
     assert_eq!(printed, report(&scratch, "out.tap.json"));
-    let content = [&b"B\x0d\0\0\00123456789ABCME\x14\0\0\0"[..], &[7; 20], b"MM"].concat();
+    let content = [&b"B\x0d\0\0\x000123456789ABCME\x14\0\0\0"[..], &[7; 20], b"MM"].concat();
     let expected = json!({
         "version": 1, "blocks": 2, "marks": 3, "bytes": 33, "bad_blocks": 1, "note": "Box-7", "drive": "stk2921",
         "cable": "pertec", "unit": 2, "density": 6250, "format": "simh", "digest": hex(&content),
