@@ -17,9 +17,14 @@ use std::process::ExitCode;
 
 use clap::Parser;
 
+const AFTER_HELP: &str = "\
+Try it with no hardware: tapebridge dump --sim demo demo.tap
+
+Exit status: 0 done and clean, 1 failed or cut short, 2 wrong usage, 3 done but some data is damaged or differs.";
+
 /// Read and write half-inch tape on Pertec and STC drives over USB.
 #[derive(Parser)]
-#[command(name = "tapebridge", version)]
+#[command(name = "tapebridge", version, after_help = AFTER_HELP)]
 struct Cli {
     #[command(subcommand)]
     command: commands::Command,

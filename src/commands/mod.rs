@@ -2,6 +2,7 @@
 
 mod device;
 mod drive;
+mod help;
 mod images;
 mod rescue;
 
@@ -19,6 +20,8 @@ pub enum Command {
     Drive(drive::Command),
     #[command(flatten)]
     Images(images::Command),
+    #[command(flatten)]
+    Help(help::Command),
 }
 
 impl Command {
@@ -28,6 +31,7 @@ impl Command {
             Self::Device(command) => command.run(options),
             Self::Drive(command) => command.run(options),
             Self::Images(command) => command.run(options),
+            Self::Help(command) => command.run(),
         }
     }
 }
