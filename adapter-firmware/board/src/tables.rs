@@ -69,6 +69,7 @@ pub fn connectors(circuit: &Circuit) -> String {
             let direction = match (pin.role, on_net(Role::Input), on_net(Role::OpenCollector)) {
                 _ if pin.net.is_none() => "",
                 (Role::Power, ..) => "power",
+                _ if pin.name == "RUN" => "in",
                 (Role::Bidirectional, ..) | (Role::Passive, true, true) => "both",
                 (Role::Input, ..) | (Role::Passive, true, false) => "in",
                 _ => "out",

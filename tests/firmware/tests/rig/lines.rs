@@ -5,10 +5,37 @@ use tapebridge_protocol::{
 };
 use tapebridge_rig::{Edge, Options};
 use tapebridge_simulator::{Bus, CableFault, Density, Model, Source, wires};
+use tapebridge_tape::{
+    Adapter, Profile,
+    checkup::{Checkup, Verdict},
+};
 
 use crate::support::*;
 
-on_each_cable!(senses_every_line_from_the_drive);
+on_each_cable!(senses_every_line_from_the_drive, a_2922_passes_the_doctors_tests);
+
+/// The drive's wrap tests send each line back, and the survey has to catch OSC at both levels.
+fn a_2922_passes_the_doctors_tests(cable: Cable) {
+    let rig = plug(cable, drive(Model::Stk2922, Density::Pe, &[]), Options::default());
+    let adapter = Adapter::new(rig.clone()).unwrap();
+    let mut checkup = Checkup::new(&adapter, &Profile::built_in("stk2922").unwrap(), cable, 0).unwrap();
+    let survey = checkup.survey().unwrap();
+    assert!(survey.faults.is_empty() && survey.units.len() == 1, "{survey:?}");
+    let verdicts = checkup.run_tests(false).unwrap();
+    assert!(!verdicts.is_empty());
+    assert!(verdicts.iter().all(|(_, verdict)| matches!(verdict, Verdict::Passed)), "{verdicts:?}");
+    if cable == Cable::Pertec {
+        return assert_clean(&rig);
+    }
+    // The STC loopback ends an endless read with RESET, which can cross the answer to the last TREQ.
+    // The model counts that TRAK as unasked for. Nothing else may be counted.
+    let mut bench = rig.bench();
+    let crossed = bench.trace.delays(Edge::Rise("RESET"), Edge::Rise("TRAK"), Some(Edge::Rise("TREQ")));
+    assert!(crossed.iter().all(|&delay| delay <= 275), "{crossed:?}");
+    let violations = bench.violations();
+    assert!(violations.iter().all(|rule| rule.starts_with("TRAK or STOP came without")), "{violations:?}");
+    assert_eq!(violations.len(), crossed.len());
+}
 
 /// Shorts one wire at a time on a cable with no drive, and expects that line and no other.
 fn senses_every_line_from_the_drive(cable: Cable) {
