@@ -74,9 +74,8 @@ check_unplug_in_mid_dump() {
   # An adapter that loses its power inside a block cannot finish the handshake.
   operator broken
   plug
-  tapebridge mt rewind
-  tapebridge dump whole.tap
-  cmp whole.tap long.tap
+  tapebridge dump --resume cut.tap
+  cmp cut.tap long.tap
 }
 
 check_a_killed_client_is_followed_by_a_new_one() {

@@ -3,13 +3,14 @@
 mod end;
 mod motion;
 mod read;
+mod status;
 mod write;
 
 use std::sync::{Arc, atomic::AtomicBool};
 
 use tapebridge_tape::{Density, Error as TapeError, Position, ReadAhead, Tape};
 
-use crate::{Error, Report, Result};
+use crate::{Error, Result};
 
 /// Where an [`St`] gets its drive.
 pub trait Drives: Send + Sync {
@@ -197,39 +198,6 @@ impl St {
     /// Makes the next read, write or ioctl fail, for an error that could not be returned in time.
     pub fn defer(&mut self, error: &Error) {
         self.deferred = Some(error.explained());
-    }
-
-    /// `MTIOCGET`.
-    pub fn status(&mut self) -> Result<Report> {
-        self.operation(|st| {
-            st.flush()?;
-            let drive = st.look()?;
-            let (position, place) = (st.position(), &st.place);
-            let block = position.map(|at| at.block).or((place.behind == Behind::Mark).then_some(0));
-            let report = Report {
-                drive,
-                file: position.map(|at| at.file).filter(|_| !place.hide_file),
-                block: block.filter(|_| !place.hide_block),
-                end_of_data: place.end_reported,
-                block_size: st.block_size,
-                density: None,
-                buffered: st.buffered,
-                soft_errors: st.corrected,
-            };
-            let (chosen, earlier) = (st.density.filter(|_| drive.load_point), st.rewrites_at_open);
-            let tape = st.tape()?;
-            let soft_errors = report.soft_errors + tape.rewrites().saturating_sub(earlier);
-            Ok(Report { density: chosen.or(tape.density()), soft_errors, ..report })
-        })
-    }
-
-    /// `MTIOCPOS`: the blocks and marks behind the head.
-    pub fn tell(&mut self) -> Result<u64> {
-        self.operation(|st| {
-            st.flush()?;
-            st.look()?;
-            st.position().map(|at| at.address).ok_or(Error::PositionUnknown)
-        })
     }
 
     /// Drops the drive so that the adapter can be released. The next operation takes it up again.
