@@ -37,6 +37,13 @@ fn mt_moves_the_tape_and_says_where_it_is() {
 }
 
 #[test]
+fn mt_writes_several_marks_at_load_point() {
+    let scratch = with_reel();
+    scratch.run("mt --sim reel.tap --sim-writable weof 3").exits(0);
+    assert_eq!(scratch.read_image("reel.tap"), [Mark, Mark, Mark]);
+}
+
+#[test]
 fn mt_checks_all_its_words_before_it_writes() {
     let scratch = with_reel();
     let before = scratch.read_image("reel.tap");

@@ -114,6 +114,8 @@ impl St {
         if self.lost || self.broken {
             return Err(Error::PlaceLost);
         } else if self.place.owed_marks > 0 && !self.buffered {
+            // With its first mark still queued, the tape is at load point as if it had been rewound.
+            self.flush()?;
             self.look()?;
         }
         Ok(self.tape()?.allow_writing(true)?)
