@@ -4,7 +4,12 @@ mod demo;
 mod simulated;
 pub mod usb;
 
-use std::{fs::File, io::ErrorKind, path::Path};
+use std::{
+    fs::{self, File},
+    io::{self, ErrorKind},
+    os::unix::fs::FileTypeExt,
+    path::Path,
+};
 
 use anyhow::Context;
 use simulated::Simulated;
@@ -116,12 +121,15 @@ pub fn profile(options: &Options) -> anyhow::Result<Profile> {
     let path = Path::new(&options.drive);
     let profile = match Profile::built_in(&options.drive.to_string_lossy()) {
         Ok(profile) => profile,
-        Err(unknown) => Profile::open(path).map_err(|error| match error {
-            ProfileError::Io(error) if error.kind() == ErrorKind::NotFound => {
-                usage(unknown.to_string(), "--drive also takes the path of a profile file")
-            }
-            error => usage(format!("{}: {error}", path.display()), ""),
-        })?,
+        Err(unknown) => refuse_named_pipe(path)
+            .map_err(ProfileError::Io)
+            .and_then(|()| Profile::open(path))
+            .map_err(|error| match error {
+                ProfileError::Io(error) if error.kind() == ErrorKind::NotFound => {
+                    usage(unknown.to_string(), "--drive also takes the path of a profile file")
+                }
+                error => usage(format!("{}: {error}", path.display()), ""),
+            })?,
     };
     let (cable, unit) = (options.cable, options.unit);
     if !profile.cables().contains(&cable) {
@@ -147,7 +155,10 @@ fn link(options: &Options, profile: &Profile) -> anyhow::Result<(Box<dyn Link>, 
     let link: Box<dyn Link> = match (&simulated, &options.replay) {
         (Some(simulated), _) => Box::new(simulated.link()),
         (None, Some(path)) => {
-            let replay = File::open(path).and_then(|file| Replay::new(Box::new(file)));
+            let replay = fs::metadata(path).and_then(|found| match found.is_file() {
+                true => Replay::new(Box::new(File::open(path)?)),
+                false => Err(io::Error::other("not a regular file")),
+            });
             Box::new(replay.with_context(|| format!("cannot replay {}", path.display()))?)
         }
         (None, None) => Box::new(usb::open(options)?),
@@ -170,5 +181,16 @@ fn create_log(path: &Path, signature: &[u8]) -> anyhow::Result<File> {
             "remove it or use another name",
         ));
     }
-    File::create(path).with_context(|| format!("cannot create {}", path.display()))
+    refuse_named_pipe(path)
+        .and_then(|()| File::create(path))
+        .with_context(|| format!("cannot create {}", path.display()))
+}
+
+/// Opening one waits for its other end, perhaps for ever. A shell's pipe, such as `/dev/stdin`, has
+/// no name to resolve to, and does not wait.
+pub fn refuse_named_pipe(path: &Path) -> io::Result<()> {
+    match fs::canonicalize(path).and_then(fs::metadata) {
+        Ok(found) if found.file_type().is_fifo() => Err(io::Error::other("it is a named pipe")),
+        _ => Ok(()),
+    }
 }

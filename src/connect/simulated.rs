@@ -3,7 +3,7 @@
 use std::{
     io::BufWriter,
     path::{Path, PathBuf},
-    sync::atomic::{AtomicU64, Ordering},
+    sync::atomic::{AtomicBool, AtomicU64, Ordering},
     time::Duration,
 };
 
@@ -27,6 +27,8 @@ pub struct Simulated {
     home: Option<(PathBuf, Format)>,
     /// How many writes the saved image includes.
     saved_writes: AtomicU64,
+    /// Whether somebody has been told that saving failed.
+    failed: AtomicBool,
 }
 
 impl Simulated {
@@ -49,7 +51,8 @@ impl Simulated {
         (drive.unit, drive.ring, drive.faults) = (options.unit, sim.writable, sim.faults.clone());
         let mut bus = Bus::new(options.cable, vec![drive], &sim.cable_faults).map_err(wrong)?;
         if let Some(path) = &sim.trace {
-            bus.trace(Box::new(create_log(path, b"$timescale")?))?;
+            bus.trace(Box::new(create_log(path, b"$timescale")?))
+                .with_context(|| format!("cannot write {}", path.display()))?;
         }
         let mut usb = Usb::default();
         usb.latency = sim.latency.map_or(usb.latency, |ms| Duration::from_secs_f64(ms / 1000.0));
@@ -60,6 +63,7 @@ impl Simulated {
             unit: options.unit,
             home,
             saved_writes: AtomicU64::new(0),
+            failed: AtomicBool::new(false),
         })
     }
 
@@ -72,22 +76,27 @@ impl Simulated {
     }
 
     pub fn save(&self) -> anyhow::Result<()> {
-        self.simulator.with_bus(|bus| {
-            let flushed = bus.flush();
-            if let (Some((path, format)), Some(reel)) = (&self.home, bus.reel(self.unit))
-                && self.saved_writes.swap(reel.writes(), Ordering::Relaxed) != reel.writes()
-            {
-                store(reel, path, *format)
-                    .with_context(|| format!("cannot save the simulated reel as {}", path.display()))?;
-            }
-            flushed.context("the simulator cannot write its trace or its temporary file")
-        })
+        self.simulator
+            .with_bus(|bus| {
+                let flushed = bus.flush();
+                if let (Some((path, format)), Some(reel)) = (&self.home, bus.reel(self.unit))
+                    && self.saved_writes.swap(reel.writes(), Ordering::Relaxed) != reel.writes()
+                {
+                    store(reel, path, *format)
+                        .with_context(|| format!("cannot save the simulated reel as {}", path.display()))?;
+                }
+                flushed.context("the simulator cannot write its trace or its temporary file")
+            })
+            .inspect_err(|_| self.failed.store(true, Ordering::Relaxed))
     }
 }
 
 impl Drop for Simulated {
     fn drop(&mut self) {
-        if let Err(error) = self.save() {
+        let known = *self.failed.get_mut();
+        if let Err(error) = self.save()
+            && !known
+        {
             log::error!("{error:#}");
         }
         for (time, rule) in self.tally().broken_rules {

@@ -7,7 +7,9 @@ use std::{
 };
 
 use sha2::{Digest, Sha256};
-use tapebridge_image::{ConvertError, ConvertOptions, Format, NewFile, Reader, Writer, convert, printable};
+use tapebridge_image::{
+    ConvertError, ConvertOptions, Format, NewFile, Reader, Writer, convert, printable, same_file,
+};
 
 use crate::error::{Error, Named, Result};
 
@@ -56,7 +58,18 @@ pub fn remove(path: &Path) -> Result<()> {
     }
 }
 
+/// Refuses an image that one of the files beside it is a link to, since that would overwrite it.
+pub fn check_apart(image: &Path, format: Format) -> Result<()> {
+    let paths = companions(image, format);
+    let twin = (1..paths.len()).find(|&at| paths[..at].iter().any(|other| same_file(other, &paths[at])));
+    twin.map_or(Ok(()), |at| Err(Error::SameFile(paths[at].clone())))
+}
+
 pub fn sha256(path: &Path) -> Result<String> {
+    // A pipe or a device may never end.
+    if !fs::metadata(path).reading(path)?.is_file() {
+        return Err(io::Error::other("not a regular file")).reading(path);
+    }
     let (mut file, mut hash) = (File::open(path).reading(path)?, Sha256::new());
     let mut buffer = vec![0; WRITE_SIZE];
     loop {

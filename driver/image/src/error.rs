@@ -68,6 +68,9 @@ pub enum Cause {
     /// A P7B image does not open with the record-start bit.
     #[error("the first frame lacks the record-start bit")]
     NoRecordStart,
+    /// The blocks so far have expanded to more than a reel holds, and more than real data can.
+    #[error("the image expands past the limit of 288 MiB plus 2,048 times its size")]
+    Expansion,
 }
 
 impl Serialize for Cause {

@@ -96,7 +96,7 @@ fn parse(words: &[String]) -> anyhow::Result<Vec<Step>> {
             }
             "setdensity" => {
                 const MTSETDENSITY: i32 = 21;
-                let code = given()?.ok_or_else(needed)? as i32;
+                let code = given()?.ok_or_else(needed)?.try_into().unwrap_or(i32::MAX);
                 Op::decode(MTSETDENSITY, code).map_err(|error| wrong(error.to_string()))?
             }
             "setblk" | "defblksize" | "defdensity" | "drvbuffer" | "stoptions" | "stsetoptions"

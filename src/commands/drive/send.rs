@@ -107,7 +107,8 @@ fn with_input(args: &Args, options: &Options) -> anyhow::Result<Vec<Step>> {
         return Err(usage("--input and --output name the same file", "use another name"));
     }
     let mut bytes = Vec::new();
-    File::open(path)
+    connect::refuse_named_pipe(path)
+        .and_then(|()| File::open(path))
         .and_then(|file| file.take(LONGEST_INPUT).read_to_end(&mut bytes))
         .with_context(|| format!("cannot read {}", path.display()))?;
     for step in &mut steps {

@@ -19,7 +19,7 @@ use super::{
 use crate::{
     exit::{Outcome, failure, usage},
     options::Options,
-    output::{counted, note, say},
+    output::{self, counted, note, say},
 };
 
 #[derive(clap::Args)]
@@ -88,7 +88,7 @@ pub fn run(arguments: &Arguments, options: &Options) -> anyhow::Result<Outcome> 
         let Ok(extracted) = extracted.map_err(|error| stopped = Some(error)) else { break };
         // Losing the listing is no reason to stop writing the files.
         printed = printed.and_then(|()| match &mut listing {
-            Some(listing) => listing.file(&extracted),
+            Some(listing) => output::printed(listing.file(&extracted)),
             None => say!("{}", describe(&extracted)),
         });
         input::problems(&extracted.file).for_each(|line| note!("{}: {line}", extracted.output));
@@ -97,8 +97,9 @@ pub fn run(arguments: &Arguments, options: &Options) -> anyhow::Result<Outcome> 
     }
     let survey = extractor.survey();
     if let Some(listing) = listing {
-        printed = printed
-            .and_then(|()| listing.finish(&Summary { volume: survey.volume(), damage: survey.damage() }));
+        printed = printed.and_then(|()| {
+            output::printed(listing.finish(&Summary { volume: survey.volume(), damage: survey.damage() }))
+        });
     }
     if let Some(damage) = survey.damage() {
         input::report_damage(damage, survey.reader());

@@ -30,10 +30,10 @@ pub struct Arguments {
     #[arg(long, value_parser = PossibleValuesParser::new(["end", "double-mark"]).map(parse_stop))]
     stop: Option<StopAt>,
     /// Read a failed block up to N more times, after the first pass; 0 for fragile tape
-    #[arg(long, value_name = "N", default_value_t = DumpOptions::default().retries)]
+    #[arg(long, value_name = "N", default_value_t = DumpOptions::default().retries, value_parser = retries())]
     retries: u32,
     /// The same for a block that overran between drive and host
-    #[arg(long, value_name = "N", default_value_t = DumpOptions::default().overrun_retries)]
+    #[arg(long, value_name = "N", default_value_t = DumpOptions::default().overrun_retries, value_parser = retries())]
     overrun_retries: u32,
     /// Stop after N unreadable blocks in a row; 0 for no limit
     #[arg(long, value_name = "N", default_value_t = DumpOptions::default().max_bad_run)]
@@ -56,6 +56,11 @@ pub struct Arguments {
     /// Rewind and unload once the reel is read
     #[arg(long)]
     unload: bool,
+}
+
+/// A slip of the keyboard must not have the drive wear through the tape.
+fn retries() -> impl TypedValueParser<Value = u32> {
+    clap::value_parser!(u32).range(..=1000)
 }
 
 fn parse_stop(name: String) -> StopAt {

@@ -47,7 +47,7 @@ fn explain(error: Error) -> anyhow::Error {
         _ if error.is_disk_full() => "make room, or move the image and the files beside it to a larger disk",
         Error::Temporary(_) => "set TMPDIR to a directory with room",
         Error::Exists(_) => "add --force to replace it",
-        Error::BadReport { .. } => "mend it, or move it away",
+        Error::BadReport { .. } => "mend it and save it as UTF-8, or move it away",
         Error::NewerReport { .. } => "update tapebridge",
         Error::NotResumable { .. } => "name its format with --format, or `convert` it first",
         Error::Unfit { .. } => "keep that image; `convert --lossy` changes blocks to fit",

@@ -164,6 +164,7 @@ pub fn dump(
     options: &DumpOptions,
     observer: &mut dyn Observer,
 ) -> Result<Dumped> {
+    files::check_apart(image, options.format)?;
     let began = tape.clock();
     let mut report = Report::new();
     report.drive = Some(tape.profile().name().into());

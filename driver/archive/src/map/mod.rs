@@ -117,7 +117,9 @@ fn heading(svg: &mut Svg, chart: &Chart, title: &str, report: Option<&Report>) {
     let lines = [
         Some((pen(14.0, INK), size)),
         report.map(|report| (pen(12.5, FAINT), provenance(report))),
-        report.and_then(|report| Some((pen(12.5, FAINT), format!("“{}”", report.note.as_ref()?)))),
+        report.and_then(|report| {
+            Some((pen(12.5, FAINT), format!("“{}”", report.note.as_ref()?.replace(char::is_whitespace, " "))))
+        }),
     ];
     for (row, (pen, line)) in (0..).zip(lines.into_iter().flatten()) {
         svg.text(x, 92.0 + 23.0 * f64::from(row), pen, &pen.fit(&line, RIGHT - x + 60.0));

@@ -23,6 +23,8 @@ use crate::{
 
 /// The most images that [`merge`] takes at once.
 pub const MOST_MERGED: usize = 64;
+/// Lining up is done in memory. A reel of 3,600 ft has room for 144,000 gaps.
+const MOST_ITEMS: usize = 500_000;
 
 /// What a merge is to do.
 #[derive(Clone, Debug)]
@@ -55,6 +57,10 @@ impl Input<'_> {
     fn keys(&self) -> Result<Vec<Key>> {
         let (mut items, mut keys) = (self.items()?, Vec::new());
         while let Some((item, _)) = items.take()? {
+            if keys.len() == MOST_ITEMS {
+                let why = format!("at most {MOST_ITEMS} blocks and tape marks can be merged");
+                return Err(std::io::Error::other(why)).reading(self.path);
+            }
             keys.push(Key::of((&item).into()));
         }
         items.warn_of_damage();
@@ -78,6 +84,7 @@ pub fn merge(inputs: &[PathBuf], image: &Path, options: &MergeOptions) -> Result
     if inputs.len() > MOST_MERGED {
         return Err(Error::TooManyImages);
     }
+    files::check_apart(image, options.format)?;
     let mut report = Report::new();
     for output in files::companions(image, options.format) {
         if inputs.iter().any(|input| same_file(input, &output) || same_file(Report::path_for(input), &output))

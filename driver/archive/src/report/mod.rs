@@ -1,6 +1,7 @@
 //! The account of a dump that is kept beside its image.
 
 pub(crate) mod account;
+mod bounded;
 mod conclusions;
 mod events;
 
@@ -233,7 +234,9 @@ impl Report {
         }
         let text = || -> Result<_> {
             let file = File::open(path).reading(path)?.take(LONGEST_FILE);
-            Ok(BufReader::new(DecodeReaderBytesBuilder::new().strip_bom(true).build(file)))
+            Ok(BufReader::new(bounded::Bounded::new(
+                DecodeReaderBytesBuilder::new().strip_bom(true).build(file),
+            )))
         };
         #[derive(Deserialize)]
         struct Versioned {

@@ -8,6 +8,10 @@ use crate::{Cause, MAX_BLOCK};
 const LEVEL: i32 = 2;
 /// Room for any block that a drive is likely to have written.
 const FIRST_GUESS: usize = 64 << 10;
+/// More than 3,600 ft hold at 6250 bpi. Up to here an image may expand as it likes.
+const FREE_BYTES: u64 = 288 << 20;
+/// Above the best that zlib can do, and that bzip2 does on a block of 64 KiB.
+const LARGEST_RATIO: u64 = 2048;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Method {
@@ -20,11 +24,25 @@ pub struct Expander {
     zlib: Option<Decompressor>,
     space: Vec<u8>,
     length: usize,
+    stored_bytes: u64,
+    expanded_bytes: u64,
 }
 
 impl Expander {
-    /// Decompresses a block. Its length is not stored, so the space grows until it fits.
+    /// Decompresses a block, unless those before it have shown the image to be a bomb.
     pub fn expand(&mut self, stored: &[u8], method: Method) -> Result<usize, Cause> {
+        self.stored_bytes += stored.len() as u64;
+        if self.expanded_bytes > FREE_BYTES + LARGEST_RATIO * self.stored_bytes {
+            return Err(Cause::Expansion);
+        }
+        let length = self.fit(stored, method);
+        // Salvaging goes on after a failure, which may have filled the space.
+        self.expanded_bytes += length.unwrap_or(self.space.len()) as u64;
+        length
+    }
+
+    /// A block's length is not stored, so the space grows until it fits.
+    fn fit(&mut self, stored: &[u8], method: Method) -> Result<usize, Cause> {
         let mut room = self.space.len().max(FIRST_GUESS);
         loop {
             if self.space.len() < room {

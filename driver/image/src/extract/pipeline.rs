@@ -37,7 +37,10 @@ impl<W: Write> Pipeline<W> {
             recipe,
             options: options.clone(),
             clues: clues.clone(),
-            block_prefix: options.block_prefix.or(label.map(|label| label.block_prefix)).unwrap_or(0),
+            block_prefix: match options.mode {
+                Mode::Raw => 0,
+                _ => options.block_prefix.or(label.map(|label| label.block_prefix)).unwrap_or(0),
+            },
             ansi: label.is_some_and(|label| label.charset == Charset::ASCII),
             skip_header: options.mode != Mode::Raw && file.contents == Some(Contents::Dos11),
             deblocker: None,

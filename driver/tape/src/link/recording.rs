@@ -136,22 +136,29 @@ impl Replay {
             ));
         }
         let mut replay = Self { input, next: None, unread: VecDeque::new(), time: Duration::ZERO };
-        replay.take();
+        replay.next = replay.read_event();
         Ok(replay)
     }
 
+    fn read_event(&mut self) -> Option<(u8, Vec<u8>)> {
+        let mut header = [0; 5];
+        self.input.read_exact(&mut header).ok()?;
+        let [kind, length @ ..] = header;
+        let length = u32::from_le_bytes(length);
+        if length > LONGEST_EVENT {
+            log::warn!("the recording is damaged: an event is longer than the limit of 32 MiB");
+            return None;
+        }
+        let mut payload = Vec::new();
+        self.input.by_ref().take(length.into()).read_to_end(&mut payload).ok()?;
+        (payload.len() == length as usize).then_some((kind, payload))
+    }
+
     fn take(&mut self) -> Option<(u8, Vec<u8>)> {
-        let mut read_event = || {
-            let mut header = [0; 5];
-            self.input.read_exact(&mut header).ok()?;
-            let [kind, length @ ..] = header;
-            let length = Some(u32::from_le_bytes(length)).filter(|&length| length <= LONGEST_EVENT)?;
-            let mut payload = Vec::new();
-            self.input.by_ref().take(length.into()).read_to_end(&mut payload).ok()?;
-            (payload.len() == length as usize).then_some((kind, payload))
-        };
-        let following = read_event();
-        std::mem::replace(&mut self.next, following)
+        // What follows a damaged event is not events.
+        let event = self.next.take()?;
+        self.next = self.read_event();
+        Some(event)
     }
 
     fn take_time(&mut self) -> bool {

@@ -12,8 +12,12 @@ use tapebridge_tape::{
 };
 
 use crate::{
-    commands::drive::status::describe, connect::Connection, exit::Outcome, interrupt, options::Options,
-    output::say,
+    commands::drive::status::describe,
+    connect::Connection,
+    exit::Outcome,
+    interrupt,
+    options::Options,
+    output::{is_pipe_closed, say},
 };
 
 const INTERVAL: Duration = Duration::from_millis(100);
@@ -38,7 +42,10 @@ pub fn run(limit: Option<Duration>, options: &Options) -> anyhow::Result<Outcome
             }
             last = Some((status, asserted));
         }
-        if interrupted.load(Ordering::Relaxed) || limit.is_some_and(|limit| began.elapsed() >= limit) {
+        if interrupted.load(Ordering::Relaxed)
+            || is_pipe_closed()
+            || limit.is_some_and(|limit| began.elapsed() >= limit)
+        {
             return connection.finish().map(|()| Outcome::Clean);
         }
         std::thread::sleep(INTERVAL);
