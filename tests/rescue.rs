@@ -245,6 +245,7 @@ fn merge_takes_any_format_and_carries_the_reports_over() {
     assert_eq!((&report["outcomes"]["recovered"], &report["note"]), (&json!(3), &json!("first")));
     assert_eq!(report["events"][0]["dead_tracks"].as_array().unwrap().len(), 3);
 
+    scratch.run("merge b.e11 b.e11 -o part.tap").exits(3).says("Every one of the dumps was cut short");
     scratch.run("merge a.aws b.e11 -o out.tap").exits(1).says("already exists");
     scratch.run("merge out.tap b.e11 -o out.tap --force").exits(2);
     scratch.run("merge out.tap missing.tap -o new.tap").exits(1).says("cannot read missing.tap");

@@ -98,7 +98,7 @@ impl Job<'_> {
         let report = &mut self.report;
         report.note = report.note.take().or(old.note.clone());
         report.stop = report.stop.or(old.stop);
-        report.merge = old.merge.clone();
+
         report.earlier_runs = old.earlier_runs.clone();
         let (drive, started, finished) = (old.drive.clone(), old.started.clone(), old.finished.clone());
         report.earlier_runs.push(Run { drive, started, finished, stop_reason: old.stop_reason });

@@ -98,7 +98,7 @@ fn heading(svg: &mut Svg, chart: &Chart, title: &str, report: Option<&Report>) {
     let (x, held) = (LEFT + 150.0, chart.held);
     let large = pen(26.0, INK).bold();
     svg.text(x, 62.0, large, &large.fit(title, 520.0));
-    let cut_short = report.is_some_and(|report| !report.stop_reason.is_complete());
+    let cut_short = report.is_some_and(Report::is_cut_short);
     let (verdict, outcome) = match held.bad_blocks {
         0 if cut_short => ("incomplete".into(), Outcome::Reconstructed),
         0 => ("no bad blocks".into(), Outcome::Recovered),

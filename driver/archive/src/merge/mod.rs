@@ -98,12 +98,13 @@ pub fn merge(inputs: &[PathBuf], image: &Path, options: &MergeOptions) -> Result
     let columns = line_up(&inputs)?;
 
     let master = files::master_of(image, options.format);
-    let (events, merged) = files::replace(&master, |out| write(&inputs, &columns, out, &master))?;
+    let (events, mut merged) = files::replace(&master, |out| write(&inputs, &columns, out, &master))?;
     files::remove(&files::beside(image, files::JOURNAL))?;
     let reports = || inputs.iter().filter_map(|input| input.report.as_ref());
     let mut notes: Vec<_> = reports().filter_map(|report| report.note.as_deref()).collect();
     notes.dedup();
     report.note = options.note.clone().or((!notes.is_empty()).then(|| notes.join("; ")));
+    merged.cut_short = reports().filter(|report| report.is_cut_short()).count() == inputs.len();
     report.density = reports().find_map(|report| report.density);
     (report.stop_reason, report.merge) = (StopReason::Merged, Some(merged));
 

@@ -47,6 +47,9 @@ fn ending(report: &Report) -> Option<String> {
         StopReason::EndOfTape if report.logical_end.is_none() => {
             "The recording has no logical end before the end of the tape, so it may go on on another reel."
         }
+        StopReason::Merged if report.is_cut_short() => {
+            "Every one of the dumps was cut short, so the reel holds more than this image."
+        }
         _ => return None,
     };
     Some(said.into())

@@ -210,6 +210,8 @@ pub struct Merged {
     pub disagreements: Vec<u64>,
     /// The blocks that an image lacks although it has others on both sides.
     pub missed: Vec<u64>,
+    /// Every image has a report that says it was cut short.
+    pub cut_short: bool,
 }
 
 impl Report {
@@ -258,6 +260,14 @@ impl Report {
             serde_json::to_writer_pretty(&mut *out, self).map_err(std::io::Error::from).writing(path)?;
             writeln!(out).writing(path)
         })
+    }
+
+    /// Whether the reel is known to hold more than the image.
+    pub(crate) fn is_cut_short(&self) -> bool {
+        match &self.merge {
+            Some(merge) if self.stop_reason == StopReason::Merged => merge.cut_short,
+            _ => !self.stop_reason.is_complete(),
+        }
     }
 
     /// The digest of the reel as it was read, error flags and all.
