@@ -9,7 +9,6 @@ use tapebridge_tape::CheckCharacters;
 
 use crate::print::NOISE_LENGTH;
 
-const PARITY: u16 = 0x100;
 const TOP_BIT: u16 = 0x80;
 const EVERY_TRACK: u16 = 0x1ff;
 /// Errors within this many frames may be one speck of dirt, which seldom keeps to a track.
@@ -41,8 +40,8 @@ impl Corrector {
         // A check character with no bits left is not seen, so a lone one may be either.
         let orders = [Some(read(checks.crc, checks.lrc)), (checks.crc == 0).then(|| read(checks.lrc, 0))];
         let mut fits: Vec<(Vec<u16>, u16)> = Vec::new();
-        for read in orders.into_iter().flatten().filter(|read| failures(read).next().is_some()) {
-            let tracks = (0..9).map(|bit| 1 << bit).filter(|&track| is_sound(&mended(&read, track)));
+        for read in orders.iter().flatten().filter(|read| failures(read).next().is_some()) {
+            let tracks = (0..9).map(|bit| 1 << bit).filter(|&track| is_sound(&mended(read, track)));
             fits.extend(tracks.map(|track| (read.clone(), track)));
         }
         if fits.len() > 1 {
@@ -50,7 +49,12 @@ impl Corrector {
         }
         let [(read, track)] = &fits[..] else { return None };
         let data: Vec<u8> = mended(read, *track)[..frames.len()].iter().map(|&frame| frame as u8).collect();
-        let certain = self.is_certain(read, *track, &data);
+        let has_rival = || orders.iter().flatten().any(|read| two_tracks_fit(read, &data));
+        let certain = if data.len() < NOISE_LENGTH {
+            silent(read) & track != 0 && !has_rival()
+        } else {
+            self.is_certain(read, *track, &data)
+        };
         if certain {
             self.failing = *track;
             self.note_good(&data);
@@ -65,15 +69,12 @@ impl Corrector {
         if failed[0] >= data.len() {
             // Only the check characters were hit, and the data agrees with their other eight tracks.
             return true;
-        } else if dead && data.len() < NOISE_LENGTH {
-            return !second_track_fits(read, track);
         }
         let long_dropout = silent(span) & track != 0 && failed.len() >= SPECK;
-        // An odd count shows in the LRC, which then names the track by itself.
-        let corroborated = failed.len() % 2 == 1 || self.failing == track;
+
         // Varied data leaves no track silent by chance, except that text has no use for the top bit.
         let in_use = varied(data) && track & self.unused == 0 && (track != TOP_BIT || !is_mostly_text(data));
-        let whole_track = dead && (span.len() > SPECK || corroborated || in_use);
+        let whole_track = dead && (span.len() > SPECK || self.failing == track || in_use);
         // Another silent track may be a second dead one, unless the data has no use for it.
         // EBCDIC that has lost its top bit is printable too, but has no ASCII blanks.
         let is_ascii_text = data.iter().all(is_text) && data.iter().any(u8::is_ascii_whitespace);
@@ -108,17 +109,16 @@ fn silent(frames: &[u16]) -> u16 {
     !frames.iter().fold(0, |used, frame| used | frame) & EVERY_TRACK
 }
 
-/// Tries everything that another silent track of a short block might have held.
-fn second_track_fits(read: &[u16], track: u16) -> bool {
-    let mut others = (0..9).map(|bit| 1 << bit).filter(|other| silent(read) & !track & other != 0);
-    let data =
-        |frames: &[u16]| frames[..frames.len() - 2].iter().map(|frame| frame & !PARITY).collect::<Vec<_>>();
-    let corrected = data(&mended(read, track));
-    others.any(|other| {
-        (1..1u32 << read.len()).any(|held| {
+/// Tries everything that any two silent tracks of a short block might have held.
+fn two_tracks_fit(read: &[u16], corrected: &[u8]) -> bool {
+    let tracks = || (0..9).map(|bit| 1 << bit).filter(|track| silent(read) & track != 0);
+    let mut pairs = tracks()
+        .flat_map(|track| tracks().filter(move |&other| other > track).map(move |other| (track, other)));
+    pairs.any(|(track, other): (u16, u16)| {
+        (0..1u32 << read.len()).any(|held| {
             let frames = read.iter().enumerate().map(|(at, frame)| frame | (other * (held >> at & 1) as u16));
             let frames = mended(&frames.collect::<Vec<_>>(), track);
-            is_sound(&frames) && data(&frames) != corrected
+            is_sound(&frames) && frames.iter().zip(corrected).any(|(&frame, &byte)| frame as u8 != byte)
         })
     })
 }

@@ -24,7 +24,7 @@ const SUSPECT_MARKS: u64 = 3;
 /// A disk loses no less than this at a time.
 const SECTOR: usize = 512;
 /// A bad block shorter than this may be wrong throughout, and so resemble nothing.
-const RECOGNISABLE: u32 = 32;
+const RECOGNISABLE: u32 = 64;
 
 /// Where resuming leaves the job.
 pub struct Resumed {

@@ -196,7 +196,12 @@ impl Walk {
             }
             from = self.head.place().unwrap_or(from);
         }
-        if self.head.place().is_some() { self.space_back(tape, u64::MAX) } else { Ok(()) }
+        if self.head.place().is_some() {
+            self.space_back(tape, u64::MAX)?;
+        }
+        // The count has been made; what doubt is left rests on noise that nothing has shown.
+        self.head.trust_the_likeliest();
+        Ok(())
     }
 
     fn landmark_ahead(&mut self, from: u64) -> Result<Option<u64>> {

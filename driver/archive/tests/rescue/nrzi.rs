@@ -55,8 +55,8 @@ fn a_dead_track_is_corrected_99_times_in_100() {
     for kind in 0..5 {
         let (right, failed) = corrected(1, 1500, kind, |block, random| dead(block, random.usize(0..9)));
         println!("kind {kind}: {right} of {failed}");
-        // The polynomial has a period of 17, so when every frame of a block of 34, 68... bytes fails,
-        // all nine tracks fit both checks. One length in 34 of a repeated byte cannot be decided.
+        // The polynomial has a period of 17, so every track fits when a multiple of 17 frames in a row
+        // fail. Some lengths of a repeated byte therefore cannot be decided.
         let percent = if kind == 4 { 95 } else { 99 };
         assert!(failed > 900 && right * 100 >= failed * percent, "kind {kind}: {right} of {failed}");
     }
