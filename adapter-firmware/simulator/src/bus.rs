@@ -13,7 +13,11 @@ use crate::{
     stc::StcDrive,
     trace::Trace,
     units::NEVER,
-    wiring::{stc::OSC, when},
+    wiring::{
+        pertec::FDBY,
+        stc::{BUSY, OSC},
+        when,
+    },
 };
 
 /// A drive to put on the cable, online and at load point.
@@ -232,10 +236,12 @@ impl Bus {
         self.decks().find(|(other, _)| *other == unit).map(|(_, deck)| deck.cursor.items)
     }
 
-    /// Whether every tape is at rest.
+    /// Whether every tape is at rest, with no command in progress.
     pub fn is_stopped(&mut self) -> bool {
         let now = self.now;
-        self.decks().all(|(_, deck)| deck.capstan.rests_at <= now)
+        // A write does not know when the tape will stop until it has its last byte.
+        let busy = if self.cable == Cable::Pertec { FDBY } else { BUSY };
+        self.drives & busy == 0 && self.decks().all(|(_, deck)| deck.capstan.rests_at <= now)
     }
 
     /// Does what an operator does with a drive that is offline: rewinds, threads, and puts it online.

@@ -47,7 +47,7 @@ impl RecordFormat {
     }
 
     /// Whether this is `F` with any modifiers, and so needs a record length.
-    pub fn is_fixed(self) -> bool {
+    pub(crate) fn is_fixed(self) -> bool {
         self.kind == Kind::Fixed
     }
 }

@@ -18,11 +18,14 @@ use std::{
     thread,
 };
 
+// Public only for the tests and the fuzzer.
+#[doc(hidden)]
 pub use calls::{Device, LONGEST_BLOCK};
 pub use lend::{Loan, Refusal, borrow};
 use node::{Job, Node};
 use parking_lot::Mutex;
 use tapebridge_tape::Error as TapeError;
+#[doc(hidden)]
 pub use wire::{Call, LARGEST_PIECE, Request, parse};
 
 use crate::{Drives, Error, Name, St};

@@ -14,6 +14,8 @@ use std::{
     time::Duration,
 };
 
+// Public only for the tests and the fuzzer.
+#[doc(hidden)]
 pub use request::{LARGEST_COUNT, LONGEST_LINE, Request, parse};
 
 use crate::{Error, Name, Op, Open, Result, St};

@@ -138,7 +138,7 @@ impl St {
     }
 
     /// Whether it is open.
-    pub fn is_open(&self) -> bool {
+    pub(crate) fn is_open(&self) -> bool {
         self.open.is_some()
     }
 
@@ -196,7 +196,7 @@ impl St {
     }
 
     /// Makes the next read, write or ioctl fail, for an error that could not be returned in time.
-    pub fn defer(&mut self, error: &Error) {
+    pub(crate) fn defer(&mut self, error: &Error) {
         self.deferred = Some(error.explained());
     }
 

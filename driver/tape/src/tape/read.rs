@@ -34,8 +34,8 @@ pub enum ReadAhead {
 pub struct InBlank {
     /// How many forward commands have found nothing.
     pub runs: u32,
-    /// What a further one is told without moving the tape; `None` lets it try.
-    answer: Option<Found>,
+    /// What a further one is told without moving the tape.
+    answer: Found,
 }
 
 #[derive(Default)]
@@ -89,21 +89,14 @@ impl Tape {
         Ok(())
     }
 
-    /// Lets the next read or space go on through blank tape, in case there is more beyond it.
-    pub fn skip_blank(&mut self) {
-        if let Some(blank) = &mut self.blank {
-            blank.answer.take_if(|found| *found != Found::EndOfTape);
-        }
-    }
-
     pub(super) fn is_reading_ahead(&self) -> bool {
         self.reading.credit > 0
     }
 
     /// Gets ready to move forward. Returns what lies ahead if that is known to be nothing.
     pub(super) fn prepare_forward(&mut self) -> Result<Option<Found>> {
-        if let Some(InBlank { answer: Some(nothing), .. }) = &self.blank {
-            return Ok(Some(nothing.clone()));
+        if let Some(blank) = &self.blank {
+            return Ok(Some(blank.answer.clone()));
         } else if self.wrote_last {
             return Ok(Some(Found::Blank));
         } else if self.past_end.is_some_and(|feet| feet >= PAST_END_FEET) {
@@ -212,7 +205,7 @@ impl Tape {
             Found::Mark => self.place.advance(Print::Mark),
             Found::Block(block) => self.place.advance(print_of(block)),
             nothing => {
-                self.blank = Some(InBlank { runs: runs + u32::from(!reverse), answer: Some(nothing.clone()) })
+                self.blank = Some(InBlank { runs: runs + u32::from(!reverse), answer: nothing.clone() })
             }
         }
         if reverse && self.drive.status.load_point {
