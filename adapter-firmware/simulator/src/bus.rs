@@ -156,7 +156,7 @@ impl Bus {
     }
 
     /// Makes the host assert exactly these lines, now.
-    #[inline]
+    #[inline(always)]
     pub fn set_host(&mut self, lines: u64) {
         self.host = lines;
         let lines = self.harness.as_ref().map_or(lines, |harness| harness.at_drives(lines));
@@ -176,7 +176,7 @@ impl Bus {
     }
 
     /// Runs the next event alone.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn step(&mut self) {
         self.now = self.now.max(self.next);
         if let Some(slot) = self.slots.iter_mut().find(|slot| slot.next <= self.now) {
@@ -185,12 +185,14 @@ impl Bus {
         self.gather();
     }
 
-    #[inline]
+    #[inline(always)]
     fn gather(&mut self) {
-        (self.drives, self.next) = self
-            .slots
-            .iter()
-            .fold((0, NEVER), |(lines, next), slot| (lines | slot.output, next.min(slot.next)));
+        (self.drives, self.next) = match &self.slots[..] {
+            [only] => (only.output, only.next),
+            slots => slots
+                .iter()
+                .fold((0, NEVER), |(lines, next), slot| (lines | slot.output, next.min(slot.next))),
+        };
         self.seen = self.at_host(self.drives & !when(self.cable == Cable::Stc, OSC));
         if let Some(trace) = &mut self.trace {
             trace.record(self.now, self.seen | self.host);

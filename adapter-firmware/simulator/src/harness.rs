@@ -102,12 +102,14 @@ impl Harness {
     }
 
     /// What the drives see when the host asserts `host`.
+    #[cold]
     pub fn at_drives(&self, host: u64) -> u64 {
         let carried = self.far_end.iter().enumerate().filter(|(index, _)| host >> index & 1 == 1);
         carried.fold(self.grounded, |lines, (_, far)| lines | far)
     }
 
     /// What the host sees of the drives' lines.
+    #[cold]
     pub fn at_host(&self, drives: u64) -> u64 {
         self.at_drives(drives) | self.grounded_at_host
     }

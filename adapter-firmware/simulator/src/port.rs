@@ -129,13 +129,14 @@ impl SimPort {
         }
     }
 
+    #[inline(always)]
     fn set_fast(&mut self, lines: u64) {
         self.fast = lines;
         self.bus.set_host(when(self.connected, self.slow | self.fast));
     }
 
     /// Reacts to the drive's edges, and returns which lines had them.
-    #[inline]
+    #[inline(always)]
     fn observe(&mut self) -> u64 {
         let levels = self.bus.steady_levels();
         let changed = std::mem::replace(&mut self.last_levels, levels) ^ levels;
@@ -149,10 +150,12 @@ impl SimPort {
         changed
     }
 
+    #[inline(always)]
     fn capture(&mut self, frame: u16) {
         if self.received.len() < QUEUE { self.received.push_back(frame) } else { self.lost = true }
     }
 
+    #[inline(always)]
     fn pertec_edges(&mut self, handshake: Handshake, levels: u64, changed: u64) {
         use pertec::*;
         if changed & levels & FRSTR != 0 && matches!(handshake, Handshake::Read | Handshake::Loopback) {
@@ -176,6 +179,7 @@ impl SimPort {
         }
     }
 
+    #[inline(always)]
     fn stc_edges(&mut self, handshake: Handshake, levels: u64, changed: u64) {
         use stc::*;
         let now = self.bus.now();

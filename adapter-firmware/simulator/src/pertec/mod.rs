@@ -220,6 +220,7 @@ impl PertecDrive {
         }
     }
 
+    #[inline(always)]
     fn play(&mut self, now: u64) {
         let Some((time, step)) = self.script.front_mut() else { return };
         let next = match step {
@@ -234,6 +235,12 @@ impl PertecDrive {
             *time = next;
             return;
         }
+        self.play_next(now);
+    }
+
+    /// Kept out of line, so that the edges of each byte run in one small function.
+    #[inline(never)]
+    fn play_next(&mut self, now: u64) {
         match self.script.pop_front() {
             Some((_, Step::Assert(lines))) => self.dynamic |= lines,
             Some((_, Step::Release(lines))) => self.dynamic &= !lines,
@@ -259,6 +266,7 @@ impl Interface for PertecDrive {
         }
     }
 
+    #[inline(always)]
     fn step(&mut self, now: u64) {
         if now >= self.status.1 { self.refresh(now) } else { self.play(now) }
     }

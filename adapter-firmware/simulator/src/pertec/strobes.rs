@@ -40,6 +40,7 @@ impl Sender {
     }
 
     /// Makes one edge. Returns the time of the next, or `None` after the last.
+    #[inline(always)]
     pub fn step(&mut self, now: u64, lines: &mut u64, timing: &Timing) -> Option<u64> {
         let edge = self.edge;
         self.edge = (edge + 1) % 4;

@@ -86,6 +86,7 @@ impl Handshake {
     }
 
     /// Makes the edge that is due. Returns the time of the next, or `None` after the last.
+    #[inline(always)]
     pub fn step(&mut self, now: u64, lines: &mut u64, tally: &mut Tally) -> Option<u64> {
         let (edge, wait) = match self.edge {
             Edge::ShowData => {
@@ -118,6 +119,7 @@ impl Handshake {
     }
 
     /// Takes a change of TRAK or STOP. Returns the time of the next edge, if that has moved.
+    #[inline(always)]
     pub fn answer(&mut self, now: u64, input: u64, data_changed_at: u64, tally: &mut Tally) -> Option<u64> {
         match (self.edge, input & (TRAK | STOP)) {
             (Edge::AwaitAnswer, answer @ 1..) => {

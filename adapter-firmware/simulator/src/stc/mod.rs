@@ -116,6 +116,7 @@ impl StcDrive {
         self.formatter.deck.tally.check(holds, now, rule);
     }
 
+    #[inline(never)]
     fn control(&mut self, now: u64, changed: u64) {
         let input = self.input;
         let was_selected = std::mem::replace(&mut self.selected, input & ADDRESS == self.address);
@@ -176,6 +177,7 @@ impl StcDrive {
         self.sensing = false;
     }
 
+    #[inline(always)]
     fn answer(&mut self, now: u64, changed: u64) {
         if let Some((time, Step::Transfer(handshake, _))) = self.script.front_mut() {
             let tally = &mut self.formatter.deck.tally;
@@ -196,6 +198,7 @@ impl StcDrive {
         }
     }
 
+    #[inline(always)]
     fn play(&mut self, now: u64) {
         if let Some((time, Step::Transfer(handshake, _))) = self.script.front_mut()
             && let Some(next) = handshake.step(now, &mut self.dynamic, &mut self.formatter.deck.tally)
@@ -203,6 +206,12 @@ impl StcDrive {
             *time = next;
             return;
         }
+        self.play_next(now);
+    }
+
+    /// Kept out of line, so that the edges of each byte run in one small function.
+    #[inline(never)]
+    fn play_next(&mut self, now: u64) {
         match self.script.pop_front().map(|(_, step)| step) {
             Some(Step::Assert(lines)) => {
                 self.dynamic |= lines;
@@ -225,6 +234,7 @@ impl StcDrive {
 }
 
 impl Interface for StcDrive {
+    #[inline(always)]
     fn input(&mut self, now: u64, lines: u64) {
         let changed = std::mem::replace(&mut self.input, lines) ^ lines;
         if changed & DATA != 0 {
@@ -240,6 +250,7 @@ impl Interface for StcDrive {
         }
     }
 
+    #[inline(always)]
     fn step(&mut self, now: u64) {
         if now >= self.status.1 { self.refresh(now) } else { self.play(now) }
     }
