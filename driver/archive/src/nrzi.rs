@@ -32,7 +32,10 @@ pub struct Corrector {
 
 impl Corrector {
     pub fn note_good(&mut self, data: &[u8]) {
-        self.unused = u16::from(!data.iter().fold(0, |used, byte| used | byte));
+        // A short block, or one of filler, says nothing of which tracks the reel uses.
+        if data.len() >= 2 * SPECK && varied(data) {
+            self.unused = u16::from(!data.iter().fold(0, |used, byte| used | byte));
+        }
     }
 
     pub fn correct(&mut self, frames: &[u16], checks: CheckCharacters) -> Option<Correction> {
