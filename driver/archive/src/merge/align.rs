@@ -16,6 +16,7 @@ const ALIKE: i64 = -40;
 const SAME_LENGTH: i64 = -37;
 const OTHER_LENGTH: i64 = -30;
 const SCRAP_FOR_BLOCK: i64 = 20;
+const TWO_SCRAPS: i64 = 0;
 const NOISE: i64 = 24;
 const CONFLICT: i64 = 40;
 const OPEN_GAP: i64 = 60;
@@ -59,12 +60,17 @@ pub enum Step {
     Right,
 }
 
+/// A bad block with no data at all is more likely a real one than noise.
+fn is_scrap(print: Print) -> bool {
+    print.may_be_noise() && print.length > 0
+}
+
 fn pairing(left: &Key, right: &Key) -> i64 {
     let (a, b) = (left.print, right.print);
-    let scrap = |scrap: Print, block: Print| {
-        scrap.may_be_noise() && scrap.length > 0 && block.length as usize >= NOISE_LENGTH
-    };
+    let scrap = |scrap: Print, block: Print| is_scrap(scrap) && block.length as usize >= NOISE_LENGTH;
     match (a.kind, b.kind) {
+        // Pairing these must not be worth shifting a run of identical blocks.
+        _ if is_scrap(a) && is_scrap(b) => TWO_SCRAPS,
         _ if a == b => ALIKE,
         (Kind::Mark, _) | (_, Kind::Mark) => NEVER,
         (Kind::Good, Kind::Good) => CONFLICT,
@@ -140,10 +146,10 @@ fn search(left: &[Key], right: &[Key], free_end: bool) -> (i64, Vec<Step>) {
     let reach = reach(left.len());
     let columns =
         |row: usize| -> Range<usize> { row.saturating_sub(reach)..(row + reach).min(right.len()) + 1 };
-    let opening = |key: &Key| if key.print.may_be_noise() { NOISE } else { OPEN_GAP };
+    let opening = |key: &Key| if is_scrap(key.print) { NOISE } else { OPEN_GAP };
     // A gap that opened cheaply on noise must not then take in blocks cheaply.
     let widening = |keys: &[Key], at: usize| {
-        if at > 0 && keys[at - 1].print.may_be_noise() { opening(&keys[at]) } else { WIDEN_GAP }
+        if at > 0 && is_scrap(keys[at - 1].print) { opening(&keys[at]) } else { WIDEN_GAP }
     };
     let (mut above, mut trace, mut end) = (Vec::<Costs>::new(), Vec::<Vec<u8>>::new(), (NEVER, 0, 0));
     for i in 0..=left.len().min(right.len() + reach) {

@@ -24,7 +24,7 @@ fn changed(items: &[Recorded], at: usize, flag: bool, offset: usize) -> Vec<Reco
 
 #[test]
 fn dumps_with_bad_missing_and_extra_blocks_give_the_reel_back() {
-    for seed in 0..300 {
+    for seed in (0..300).chain([1750, 3956, 4796]) {
         let mut random = Rng::with_seed(seed);
         let (kinds, length) = (random.choice([1, 3, u64::MAX]).unwrap(), random.usize(20..70));
         let reel: Vec<_> = (0..length as u64)
