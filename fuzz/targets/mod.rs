@@ -4,6 +4,7 @@
 
 mod bench;
 mod device;
+mod endings;
 mod files;
 mod images;
 mod replies;
@@ -19,6 +20,7 @@ pub const ALL: &[(&str, Target)] = &[
     ("request-bytes", requests::bytes),
     ("requests", requests::framed),
     ("replies", replies::spoilt),
+    ("endings", endings::forged),
     ("recording", files::recording),
     ("simh", |bytes| images::container(bytes, Format::Simh)),
     ("e11", |bytes| images::container(bytes, Format::E11)),

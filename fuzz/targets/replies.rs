@@ -164,7 +164,7 @@ fn check_up(adapter: &Adapter, bench: &Bench, argument: u8) -> Result<()> {
     }
 }
 
-fn operate(tape: &mut Tape, step: u8, argument: u8) -> Result<()> {
+pub fn operate(tape: &mut Tape, step: u8, argument: u8) -> Result<()> {
     let (mut choice, count) = (Script(std::slice::from_ref(&argument)), u64::from(argument / 2 % 4));
     let direction = [Direction::Forward, Direction::Reverse][usize::from(argument % 2)];
     tape.allow_writing(matches!(step, 1..=5))?;

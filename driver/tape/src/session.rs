@@ -3,8 +3,8 @@
 use std::{collections::VecDeque, time::Duration};
 
 use tapebridge_protocol::{
-    Control, Cycle, Ending, Fate, HOST_SILENCE_MS, Identity, Link, LinkError, Malformed, Reply, Request,
-    Transfer, VERSION,
+    Action, Control, Cycle, Ending, Fate, HOST_SILENCE_MS, Identity, Link, LinkError, Malformed, Reply,
+    Request, Transfer, VERSION,
     frame::{Decoder, Encoder, MAX_PAYLOAD},
 };
 
@@ -67,6 +67,8 @@ pub struct Session {
     spoke_at: Duration,
     unanswered: u32,
     skips: u32,
+    /// The last command that was skipped, other than for a halt before it.
+    skipped: Option<(Action, u32)>,
     failure: Option<Result<LinkError, Malformed>>,
 }
 
@@ -97,6 +99,7 @@ impl Session {
             armed: false,
             unanswered: 0,
             skips: 0,
+            skipped: None,
             failure: None,
         };
         session.await_hello(number)?;
@@ -311,11 +314,19 @@ impl Session {
         waiting.cycle.repeat -= 1;
         let consistent = (ending.halted || ending.fate == Fate::Done)
             && ending.last == (ending.halted || waiting.cycle.repeat == 0);
-        if waiting.tag != ending.tag || !consistent {
+        let doomed = waiting.cycle.chained && self.mailboxes[owner].halted;
+        if waiting.tag != ending.tag || !consistent || (doomed && ending.fate == Fate::Done) {
             return Err(Malformed::Order);
         }
-        // Callers try a skipped cycle again, so an adapter that skips them all would hold them for ever.
-        self.skips = if matches!(ending.fate, Fate::Skipped | Fate::HostSilent) { self.skips + 1 } else { 0 };
+        // Callers try a skipped cycle again, so an adapter that always skips it would hold them for
+        // ever, whatever other cycles it runs in between.
+        let command = Some((waiting.cycle.action, waiting.cycle.lines));
+        match ending.fate {
+            _ if doomed => {}
+            Fate::Skipped | Fate::HostSilent => (self.skips, self.skipped) = (self.skips + 1, command),
+            _ if self.skipped == command => self.skips = 0,
+            _ => {}
+        }
         if self.skips > MOST_SKIPS {
             return Err(Malformed::Order);
         }

@@ -271,8 +271,14 @@ impl Tape {
     fn recount(&mut self, wanted: i64, mark: Option<usize>) -> Result<()> {
         match mark {
             Some(index) => {
+                // Noise may pass for blocks in reverse, but not for this many.
+                let most = 2 * (self.place.address - self.place.marks[index]).unsigned_abs() + 1000;
                 while self.place.marks.len() > index {
-                    self.space(Direction::Reverse, u64::MAX)?;
+                    let stop = self.space(Direction::Reverse, most)?.stop;
+                    if stop != Stop::Mark && self.place.marks.len() > index {
+                        self.lose_place();
+                        return Err(Error::PositionLost);
+                    }
                 }
             }
             None => self.rewind()?,
