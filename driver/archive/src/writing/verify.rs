@@ -40,7 +40,7 @@ pub enum DifferenceKind {
 pub struct Difference {
     /// Blocks before it, from load point.
     pub block: u64,
-    /// Tape marks before it.
+    /// Its tape file, counting from 1 and going up at every tape mark.
     pub file: u64,
     /// What differs.
     #[serde(flatten)]
@@ -75,7 +75,11 @@ impl Verified {
     fn differ(&mut self, kind: DifferenceKind) {
         self.difference_count += 1;
         if self.differences.len() < LISTED {
-            self.differences.push(Difference { block: self.amount.blocks, file: self.amount.marks, kind });
+            self.differences.push(Difference {
+                block: self.amount.blocks,
+                file: self.amount.marks + 1,
+                kind,
+            });
         }
     }
 }

@@ -112,11 +112,18 @@ impl Checkup {
     }
 
     /// Runs the tests that move no tape, after a [`survey`](Self::survey) that found no fault.
-    /// Commands that look like writes go to a reel with a ring only if `despite_ring` is set.
+    /// Commands that look like writes go to a reel with a ring only if `despite_ring` is set and a wrap
+    /// test can prove their lines first: with CMD3 open, LWR is WRT. Away from load point, where drives
+    /// reject it, the loop test is left out.
     pub fn run_tests(&mut self, despite_ring: bool) -> Result<Vec<(Test, Verdict)>> {
+        let despite_ring = despite_ring && self.has_wrap_tests();
+        self.drive.sample()?;
+        let away = self.drive.status.ready && !self.drive.status.load_point;
         let mut verdicts = Vec::new();
         let mut failed = false;
-        for (test, stage) in self.stages() {
+        for (test, stage) in
+            self.stages().into_iter().filter(|stage| !away || stage.0 != Test::LoopWriteToRead)
+        {
             let verdict =
                 if failed { Verdict::SkippedAfterFailure } else { self.judge(despite_ring, stage)? };
             failed |= matches!(verdict, Verdict::Failed(_));
@@ -204,15 +211,11 @@ impl Checkup {
         let lines = self.drive.code(Command::LoopWriteToRead)?.lines;
         let ending = self.send(self.transfer(lines, Transfer::Write, block.len()), &block)?.ending;
         let findings = self.drive.findings(&ending);
-        let away = self.drive.status.ready && !self.drive.status.load_point;
         match ending.fate {
             Fate::Done if findings.has(crate::Check::Overrun) && self.drive.cable == Cable::Pertec => {
                 fault::found(FaultKind::Stuck, &[Line::FLWD], "the drive takes only the start of a block")
             }
             Fate::Done if !findings.is_failure() => Ok(Vec::new()),
-            Fate::Done if away => {
-                fault::found(FaultKind::Drive, &[], "the loop test needs the tape at load point")
-            }
             Fate::Done => fault::found(FaultKind::Drive, &[], format!("the looped block failed: {findings}")),
             Fate::Silence if self.drive.cable == Cable::Pertec => {
                 // The loopback test, where there is one, has proved FLWD.

@@ -39,6 +39,8 @@ const SEQUENCE: [&[Line]; 15] = [
     &[IDBRST], &[FPTS], &[REWS], &[RECV], &[OPINC], &[], &[TMS], &[OVRNS], &[DATACHK], &[ROMPS], &[CRERR], &[],
     &[HDNS], &[RDYS], &[WRTS],
 ];
+/// Table 4-8: the diagnostic latch, the tachometer and online, which may go on showing in the other bytes.
+const LIVE_BITS: [u16; 4] = [0, 1, 0x100, 1];
 const MULTIPLEX_STEPS: usize = 4 * MULTIPLEX_BUS.len();
 
 /// Table 4-12: the line that each multiplex bit shows.
@@ -107,8 +109,10 @@ fn sequencer(checkup: &mut Checkup) -> Result<Vec<Fault>> {
     // A faulty select line hides a byte, so a bit counts if it shows in any. The wrap test sees to those lines.
     let mut bits = [0; MULTIPLEX_BUS.len()];
     for step in 0..MULTIPLEX_STEPS {
-        bits[step % bits.len()] |=
-            next(checkup, NOP)?.multiplex().into_iter().fold(0, |any, byte| any | byte);
+        for (byte, shown) in next(checkup, NOP)?.multiplex().into_iter().enumerate() {
+            bits[step % bits.len()] |=
+                if byte == step / bits.len() { shown } else { shown & !LIVE_BITS[byte] };
+        }
     }
     for (line, bits) in MULTIPLEX_BUS.into_iter().zip(bits) {
         echoes.push([line].into(), line::on_bus(MULTIPLEX_BUS, bits));

@@ -128,7 +128,11 @@ impl Checkup {
             return vec![Fault::new(FaultKind::Stuck, &[RESET], "the drive stays busy with no command")];
         } else if !idle.status.online && (has(FRDY) || has(RDYS)) {
             let line = if cable == Cable::Pertec { FONL } else { ONLS };
-            return vec![Fault::new(FaultKind::Open, &[line], "the drive shows ready but not online")];
+            return vec![Fault::new(
+                FaultKind::Open,
+                &[line],
+                "the drive shows ready but not online (or else press ONLINE)",
+            )];
         } else if !idle.status.online {
             let others: Vec<String> = online.iter().map(|(unit, _)| unit.to_string()).collect();
             let evidence = match others.as_slice() {

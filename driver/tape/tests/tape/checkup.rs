@@ -97,7 +97,12 @@ fn a_sound_cable_raises_no_alarm_and_leaves_the_drive_working() {
             assert_eq!((survey.faults, survey.doubts), (vec![], vec![]));
             assert_eq!(survey.units.iter().map(|found| found.0).collect::<Vec<_>>(), [unit]);
             for (test, verdict) in rig.checkup.run_tests(true).unwrap() {
-                assert_eq!(verdict, Verdict::Passed, "{test}");
+                let unproven = ring && test == Test::LoopWriteToRead && !model.name().starts_with("stk");
+                assert_eq!(
+                    verdict,
+                    if unproven { Verdict::SkippedForRing } else { Verdict::Passed },
+                    "{test}"
+                );
             }
             rig.assert_tape_untouched();
             rig.assert_reads();
@@ -189,6 +194,24 @@ fn the_loop_test_finds_a_broken_write_handshake_on_a_drive_without_loopback() {
         let found = rig(Cable::Pertec, vec![drive(Model::Telex9250, 0, false)], &[&format!("open:{line}")])
             .faults(false);
         assert_eq!(names(&found[0]), ["FDWDS", "FLWD"]);
+    }
+}
+
+#[test]
+fn an_open_cmd3_cannot_turn_the_loop_test_into_a_write() {
+    for model in [Model::Generic, Model::Telex9250] {
+        let mut rig = rig(Cable::Stc, vec![drive(model, 0, true)], &["open:CMD3"]);
+        rig.faults(true);
+        rig.assert_tape_untouched();
+    }
+}
+
+#[test]
+fn a_sound_drive_passes_away_from_load_point() {
+    for cable in CABLES {
+        let mut rig = rig(cable, vec![drive(Model::Stk2922, 0, false)], &[]);
+        rig.assert_reads();
+        assert_eq!(rig.faults(false), []);
     }
 }
 
