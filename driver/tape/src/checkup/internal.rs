@@ -3,7 +3,7 @@
 use tapebridge_protocol::Cable;
 
 use super::{Checkup, FaultKind, Verdict, fault::found};
-use crate::{Command, Error, Result};
+use crate::{Command, Error, FaultCode, Result};
 
 /// Which of the drive's internal diagnostics to run. Both write on the reel, and fail if it has no ring.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -54,14 +54,13 @@ impl Checkup {
                     .skip(2)
                     .map(u16::from)
                     .collect(),
-                Cable::Stc => {
-                    drive.drive_status_bytes(7)?.into_iter().skip(5).map(|byte| byte & 0xff).collect()
-                }
+                Cable::Stc => drive.drive_status_bytes(7)?.into_iter().skip(5).collect(),
             };
             match result[..] {
                 [_, 0, ..] => Ok(Vec::new()),
                 [test, code, ..] => {
-                    found(FaultKind::Drive, &[], format!("fault code {:03X}", test * 0x10 + code))
+                    let fault = FaultCode::from_test(test as u8, code as u8);
+                    found(FaultKind::Drive, &[], format!("fault code {:03X}", fault.code()))
                 }
                 _ => Err(Error::NoAnswer(Command::ReadExtendedSense)),
             }
