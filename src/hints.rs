@@ -41,6 +41,7 @@ pub fn after(error: &Error) -> String {
         Error::Unproven(_) => "take the ring out, check --drive, and run `tapebridge doctor`",
         Error::NoRing => "unload the reel and fit the ring; nothing was written",
         Error::WriteFailed { .. } => "clean the head and try another reel",
+        Error::WriteFailedInDoubt(_) => "clean the head, then rewind, space to the place and write again",
         Error::PositionLost => "rewind and start again",
         _ => "",
     }

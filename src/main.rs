@@ -8,6 +8,7 @@ mod confirm;
 mod connect;
 mod exit;
 mod hints;
+mod input;
 mod interrupt;
 mod logger;
 mod options;
@@ -33,7 +34,9 @@ struct Cli {
 }
 
 fn main() -> ExitCode {
-    let cli = Cli::parse_from(commands::arguments(std::env::args_os().collect()));
+    let arguments = commands::with_implied_rmt(std::env::args_os().collect());
+    let mut cli = Cli::parse_from(&arguments);
+    cli.options.add_leading_values(&arguments);
     logger::install(cli.options.verbose);
     exit::finish(cli.command.run(&cli.options))
 }

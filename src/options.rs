@@ -71,7 +71,7 @@ pub struct Sim {
     /// The model to simulate [default: the one that --drive names or extends]
     #[arg(id = "sim-drive", long = "sim-drive", global = true, value_name = "MODEL", help_heading = SIMULATOR)]
     pub model: Option<Model>,
-    /// bad, flaky, transient (ARG reads), forward, dead-track (ARG 0-7 or P), slip, offline, unplug or machine-check
+    /// bad, flaky, transient (ARG reads), forward, dead-track (ARG 0-7 or P), slip, offline, unplug, machine-check or bad-mark
     #[arg(id = "sim-fault", long = "sim-fault", global = true, value_name = "KIND@BLOCK[:ARG]", help_heading = SIMULATOR)]
     pub faults: Vec<Fault>,
     /// open:LINE, stuck:LINE, crossed:LINE:LINE, swapped, reversed or unpowered
@@ -99,7 +99,27 @@ impl Sim {
     }
 }
 
+/// What precedes the subcommand.
+#[derive(clap::Parser)]
+#[command(allow_external_subcommands = true)]
+struct Leading {
+    #[command(flatten)]
+    options: Options,
+}
+
 impl Options {
+    /// If a repeatable option is on both sides of the subcommand, clap keeps only the later values.
+    pub fn add_leading_values(&mut self, arguments: &[OsString]) {
+        fn add<T: PartialEq>(kept: &mut Vec<T>, mut leading: Vec<T>) {
+            leading.retain(|value| !kept.contains(value));
+            kept.splice(..0, leading);
+        }
+        if let Ok(Leading { options }) = clap::Parser::try_parse_from(arguments) {
+            add(&mut self.sim.faults, options.sim.faults);
+            add(&mut self.sim.cable_faults, options.sim.cable_faults);
+        }
+    }
+
     /// Whether the adapter is a real one on USB.
     pub fn is_real(&self) -> bool {
         self.sim.image.is_none() && self.replay.is_none()

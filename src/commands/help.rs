@@ -8,6 +8,7 @@ use std::{
 
 use anyhow::Context;
 use clap::CommandFactory;
+use tapebridge_image::printable_path;
 
 use crate::{Cli, exit::Outcome};
 
@@ -36,7 +37,7 @@ impl Command {
             }
             Self::Man { directory } => fs::create_dir_all(&directory)
                 .and_then(|()| clap_mangen::generate_to(Cli::command(), &directory))
-                .with_context(|| format!("cannot write the man pages in {}", directory.display()))?,
+                .with_context(|| format!("cannot write the man pages in {}", printable_path(&directory)))?,
         }
         Ok(Outcome::Clean)
     }

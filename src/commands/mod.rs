@@ -6,7 +6,7 @@ mod help;
 mod images;
 mod rescue;
 
-pub use device::arguments;
+pub use device::with_implied_rmt;
 
 use crate::{exit::Outcome, options::Options};
 

@@ -14,7 +14,7 @@ use std::{
 use anyhow::Context;
 use simulated::Simulated;
 use tapebridge_archive::report;
-use tapebridge_image::same_file;
+use tapebridge_image::{printable_path, same_file};
 use tapebridge_simulator::Tally;
 use tapebridge_tape::{Adapter, Link, Profile, ProfileError, Recorder, Replay, Tape, units};
 
@@ -110,7 +110,7 @@ pub fn check_distinct(options: &Options, path: &Path, input: bool) -> anyhow::Re
     let shareable = |option: &str| input && option == "--sim" && !options.sim.writable;
     match files(options).find(|(option, other)| !shareable(option) && same_file(path, other)) {
         Some((option, _)) => {
-            Err(usage(format!("{} is also the file of {option}", path.display()), "use another name"))
+            Err(usage(format!("{} is also the file of {option}", printable_path(path)), "use another name"))
         }
         None => Ok(()),
     }
@@ -128,7 +128,7 @@ pub fn profile(options: &Options) -> anyhow::Result<Profile> {
                 ProfileError::Io(error) if error.kind() == ErrorKind::NotFound => {
                     usage(unknown.to_string(), "--drive also takes the path of a profile file")
                 }
-                error => usage(format!("{}: {error}", path.display()), ""),
+                error => usage(format!("{}: {error}", printable_path(path)), ""),
             })?,
     };
     let (cable, unit) = (options.cable, options.unit);
@@ -159,13 +159,13 @@ fn link(options: &Options, profile: &Profile) -> anyhow::Result<(Box<dyn Link>, 
                 true => Replay::new(Box::new(File::open(path)?)),
                 false => Err(io::Error::other("not a regular file")),
             });
-            Box::new(replay.with_context(|| format!("cannot replay {}", path.display()))?)
+            Box::new(replay.with_context(|| format!("cannot replay {}", printable_path(path)))?)
         }
         (None, None) => Box::new(usb::open(options)?),
     };
     let Some(path) = &options.record else { return Ok((link, simulated)) };
     let recorder = Recorder::new(link, Box::new(create_log(path, b"tapebridge usb")?));
-    Ok((Box::new(recorder.with_context(|| format!("cannot write {}", path.display()))?), simulated))
+    Ok((Box::new(recorder.with_context(|| format!("cannot write {}", printable_path(path)))?), simulated))
 }
 
 /// Creates a recording or trace. It replaces an earlier one, known by its `signature`, and nothing else.
@@ -177,13 +177,13 @@ fn create_log(path: &Path, signature: &[u8]) -> anyhow::Result<File> {
     }
     if !start.is_empty() && !start.starts_with(signature) {
         return Err(failure(
-            format!("{} exists and holds something else", path.display()),
+            format!("{} exists and holds something else", printable_path(path)),
             "remove it or use another name",
         ));
     }
     refuse_named_pipe(path)
         .and_then(|()| File::create(path))
-        .with_context(|| format!("cannot create {}", path.display()))
+        .with_context(|| format!("cannot create {}", printable_path(path)))
 }
 
 /// Opening one waits for its other end, perhaps for ever. A shell's pipe, such as `/dev/stdin`, has

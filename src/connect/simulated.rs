@@ -8,14 +8,16 @@ use std::{
 };
 
 use anyhow::Context;
-use tapebridge_image::{Format, ItemRef, NewFile, Reader, Writer};
+use tapebridge_image::{Format, ItemRef, NewFile, Reader, Writer, printable_path};
 use tapebridge_simulator::{Bus, Density, DriveSetup, Model, Recorded, Reel, Simulator, Tally, Usb};
 use tapebridge_tape::Profile;
 
 use super::{create_log, demo};
 use crate::{
     exit::{failure, usage},
+    input,
     options::{Options, Sim},
+    output::counted,
 };
 
 const FULL_REEL_FEET: f64 = 2400.0;
@@ -37,6 +39,12 @@ impl Simulated {
         let model = sim.model.map_or_else(|| profile.base().parse(), Ok)?;
         let mut reel = Reel::new(density(sim, model)?);
         let format = load(image, &mut reel, sim.writable)?;
+        if !sim.writable
+            && let Some(fault) = sim.faults.iter().find(|fault| fault.block() >= reel.blocks())
+        {
+            let (block, blocks) = (fault.block(), counted(reel.blocks(), "block"));
+            log::warn!("--sim-fault names block {block}, and the reel has only {blocks}, counted from 0");
+        }
         let needed = reel.recorded_feet();
         if sim.length.is_none() && needed > FULL_REEL_FEET {
             log::warn!(
@@ -52,7 +60,7 @@ impl Simulated {
         let mut bus = Bus::new(options.cable, vec![drive], &sim.cable_faults).map_err(wrong)?;
         if let Some(path) = &sim.trace {
             bus.trace(Box::new(create_log(path, b"$timescale")?))
-                .with_context(|| format!("cannot write {}", path.display()))?;
+                .with_context(|| format!("cannot write {}", printable_path(path)))?;
         }
         let mut usb = Usb::default();
         usb.latency = sim.latency.map_or(usb.latency, |ms| Duration::from_secs_f64(ms / 1000.0));
@@ -82,8 +90,9 @@ impl Simulated {
                 if let (Some((path, format)), Some(reel)) = (&self.home, bus.reel(self.unit))
                     && self.saved_writes.swap(reel.writes(), Ordering::Relaxed) != reel.writes()
                 {
-                    store(reel, path, *format)
-                        .with_context(|| format!("cannot save the simulated reel as {}", path.display()))?;
+                    store(reel, path, *format).with_context(|| {
+                        format!("cannot save the simulated reel as {}", printable_path(path))
+                    })?;
                 }
                 flushed.context("the simulator cannot write its trace or its temporary file")
             })
@@ -122,11 +131,15 @@ fn load(image: &Path, reel: &mut Reel, writable: bool) -> anyhow::Result<Option<
         demo::record(reel)?;
         return Ok(None);
     }
-    let cannot = || format!("cannot mount {}", image.display());
+    let cannot = || format!("cannot mount {}", printable_path(image));
     if writable && !image.exists() {
         NewFile::create(image, false).and_then(NewFile::commit).with_context(cannot)?;
     }
     let mut reader = Reader::open(image).with_context(cannot)?;
+    // A reel with a ring is saved again, in a format that could not hold the flags.
+    if !writable {
+        input::flag_bad_blocks(&mut reader, image);
+    }
     loop {
         match reader.read() {
             Ok(Some(ItemRef::Block { data, bad })) => reel.push_block(data, bad).with_context(cannot)?,
@@ -139,7 +152,7 @@ fn load(image: &Path, reel: &mut Reel, writable: bool) -> anyhow::Result<Option<
                 ));
             }
             Err(tapebridge_image::Error::Damaged(damage)) => {
-                log::warn!("{}: {damage}; only what comes before is mounted", image.display());
+                log::warn!("{}: {damage}; only what comes before is mounted", printable_path(image));
                 return Ok(None);
             }
             Err(error) => return Err(error).with_context(cannot),

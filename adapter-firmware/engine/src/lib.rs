@@ -8,6 +8,7 @@
 #![forbid(unsafe_code)]
 
 mod buffer;
+mod bus;
 mod data;
 mod interlock;
 mod pertec;
@@ -21,9 +22,9 @@ use tapebridge_protocol::{Cycle, Identity, Malformed, Reply, Request, Transfer, 
 
 use crate::{
     buffer::{Buffer, SMALL},
+    bus::Bus,
     data::{RESERVE, wire_size},
     queue::Queue,
-    run::Bus,
 };
 
 /// The memory an engine needs: most of the RP2040's 264 KiB.

@@ -5,10 +5,11 @@ use tapebridge_protocol::{Action, Cycle, Ending, Fate, HOST_SILENCE_MS, Pace, Pe
 
 use crate::{
     buffer::Buffer,
+    bus::Bus,
     data::{RESERVE, wire_size},
     interlock,
     port::Port,
-    run::{Bus, Run},
+    run::Run,
 };
 
 pub const DEPTH: usize = 64;

@@ -6,8 +6,8 @@ use tapebridge_protocol::{
 
 use crate::{
     buffer::Buffer,
-    data::{self, Capture},
-    interlock, pertec,
+    bus::{Bus, roles},
+    data, interlock, pertec,
     port::{Handshake, Port},
     stc,
 };
@@ -20,63 +20,6 @@ const RESET_US: u64 = 2_000_000;
 const NOTICE_US: u64 = 2_000;
 /// Polls' worth of write data queued before the strobe.
 const HEAD_START: usize = 4;
-
-/// What outlives a run: the hardware, and what it was last told.
-pub struct Bus<P> {
-    pub port: P,
-    pub capture: Capture,
-    pub armed: bool,
-    cable: Option<Cable>,
-    address: Option<u32>,
-    follows_mode_set: bool,
-}
-
-impl<P: Port> Bus<P> {
-    pub const fn new(port: P) -> Self {
-        Self {
-            port,
-            capture: Capture::new(),
-            armed: false,
-            cable: None,
-            address: None,
-            follows_mode_set: false,
-        }
-    }
-
-    pub fn connect(&mut self, cable: Option<Cable>) {
-        if self.cable != cable {
-            self.port.connect(cable);
-            self.cable = cable;
-            self.address = None;
-            self.follows_mode_set = false;
-        }
-    }
-}
-
-/// The lines that play the same part on both cables.
-struct Roles {
-    address: u32,
-    busy: u32,
-    mark: u32,
-    end_of_tape: u32,
-}
-
-const fn roles(cable: Cable) -> Roles {
-    match cable {
-        Cable::Pertec => Roles {
-            address: PertecOut::ADDRESS.bits(),
-            busy: PertecIn::FDBY.bits(),
-            mark: PertecIn::FFMK.bits(),
-            end_of_tape: PertecIn::FEOT.bits(),
-        },
-        Cable::Stc => Roles {
-            address: StcOut::ADDRESS.bits(),
-            busy: StcIn::BUSY.bits(),
-            mark: StcIn::TMS.bits(),
-            end_of_tape: StcIn::EOTS.bits(),
-        },
-    }
-}
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Phase {
@@ -111,6 +54,8 @@ pub struct Run {
     watched_length: u32,
     past_end_since: Option<u64>,
     handshaking: bool,
+    /// An abort is waiting for FDBY.
+    doomed: bool,
 }
 
 impl Run {
@@ -127,6 +72,7 @@ impl Run {
             watched_length: 0,
             past_end_since: None,
             handshaking: false,
+            doomed: false,
         }
     }
 
@@ -161,7 +107,11 @@ impl Run {
         let under_way = matches!(self.phase, Phase::Starting { .. } | Phase::Active);
         let erases = self.cycle.cable == Cable::Pertec && self.cycle.lines & PertecOut::FERASE.bits() != 0;
         if under_way && (erases || !interlock::may_write(&self.cycle)) {
-            self.abort(port, Fate::Aborted);
+            // FFEN is ignored until then (StorageTek 2920 section 5.2.5; Cipher F880, IFEN).
+            self.doomed = self.cycle.cable == Cable::Pertec && self.phase != Phase::Active;
+            if !self.doomed {
+                self.abort(port, Fate::Aborted);
+            }
         }
     }
 
@@ -275,7 +225,9 @@ impl Run {
         }
         let formatter_busy = cycle.cable == Cable::Pertec && status & PertecIn::FFBY.bits() != 0;
         let answer_us = if cycle.cable == Cable::Stc { stc::ANSWER_US } else { pertec::ANSWER_US };
-        if started {
+        if started && self.doomed {
+            self.abort(&mut bus.port, Fate::Aborted);
+        } else if started {
             self.enter(&mut bus.port, Phase::Active);
             self.last_progress = self.phase_since;
         } else if formatter_busy {

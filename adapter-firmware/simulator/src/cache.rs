@@ -6,8 +6,10 @@
 use std::collections::VecDeque;
 
 use crate::{
-    deck::{Deck, Pass, reject},
+    deck::Deck,
     fault::Verdict,
+    pass::Pass,
+    reject,
     signal::Signal,
     units::{FOOT, MS, US},
     write_head::Inscribe,
@@ -45,7 +47,7 @@ pub struct Cache {
     /// When the deck can take its next command; `None` if it is in step with the host.
     deck_free: Option<u64>,
     reading: bool,
-    /// Records that never reached the tape, or that were written in cache data mode.
+    /// Records that never reached the tape, or that were written in cache data mode. A mark is empty.
     stranded: VecDeque<Vec<u8>>,
     failure: Option<Failure>,
     /// Sense bytes 66 to 87.
@@ -134,7 +136,8 @@ impl Cache {
         let Some(data) = self.stranded.pop_front() else { return Pass::rejected(now, reject::CACHE_EMPTY) };
         let mut pass = Pass { byte_time: BYTE_TIME, ..Pass::at_rest(now) };
         pass.end += data.len() as u64 * BYTE_TIME;
-        pass.block = Some(Signal::new(data));
+        pass.report.mark = data.is_empty();
+        pass.block = (!data.is_empty()).then(|| Signal::new(data));
         pass
     }
 
@@ -185,6 +188,13 @@ impl Cache {
         pass
     }
 
+    /// A mark waits in the cache like a block, and stays there if one before it fails (Table 4-15, byte 58).
+    pub fn take_mark(&mut self, now: u64) {
+        if self.failure.as_ref().is_some_and(|failure| now < failure.at) {
+            self.stranded.push_back(Vec::new());
+        }
+    }
+
     fn write_with_retries(&mut self, mut now: u64, data: Vec<u8>, deck: &mut Deck) -> Pass {
         let mut dead_tracks = 0;
         for attempt in 0..=WRITE_RETRIES {
@@ -202,12 +212,17 @@ impl Cache {
                 self.history[4] = self.history[4].saturating_add(1);
             }
             self.history[2] = self.history[2].saturating_add(u8::from(attempt < WRITE_RETRIES));
+            // Section 2.15.3 does not say that the last attempt is erased.
+            if attempt == WRITE_RETRIES {
+                now = written.end;
+                break;
+            }
             // Back over the block and erase it. The cache knows the distance, so nothing can slip.
             deck.cursor = before;
             deck.capstan.break_stream();
             now = deck.erase(written.end + 320 * MS, false).end;
         }
-        let record = deck.cursor.items + 1;
+        let record = deck.cursor.items;
         self.failure = Some(Failure { at: now, record, dead_tracks, sensed: false, released: false });
         self.stranded = VecDeque::from([data]);
         Pass::rejected(now, reject::READ_BACK)

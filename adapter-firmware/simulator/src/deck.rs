@@ -1,7 +1,4 @@
-//! The transport and its read and write circuits: everything about a drive that is not its cable.
-//!
-//! A command is worked out whole when it starts, and returned as a [`Pass`] for the interface to
-//! play out in time.
+//! The transport: the state of a drive and its reel, apart from its cable.
 
 use std::io;
 
@@ -10,83 +7,15 @@ use tapebridge_protocol::Cable;
 use crate::{
     DriveSetup,
     capstan::{Capstan, Heading},
-    fault::{FaultKind, Faults, Verdict},
+    fault::{FaultKind, Faults},
     model::{Maker, Model},
-    reel::{Cursor, Density, Placed, Recorded, Reel},
-    signal::Signal,
+    pass::Pass,
+    read_head::Correction,
+    reel::{Cursor, Density, Reel},
+    reject,
     tally::Tally,
-    units::{FOOT, INCH, NEVER, US},
+    units::NEVER,
 };
-
-/// Reject codes (StorageTek 2920 Table 4-10; Telex 9250 Figure 4-32).
-pub mod reject {
-    pub const NOT_READY: u8 = 0o1;
-    pub const NO_TRAK: u8 = 0o3;
-    pub const NO_RING: u8 = 0o5;
-    pub const ILLEGAL: u8 = 0o7;
-    pub const NO_BURST: u8 = 0o11;
-    pub const OFFLINE: u8 = 0o13;
-    pub const CACHE_EMPTY: u8 = 0o20;
-    pub const DROPPED_READY: u8 = 0o21;
-    pub const AT_LOAD_POINT: u8 = 0o23;
-    pub const BLANK: u8 = 0o25;
-    pub const SPEED_CHANGES: u8 = 0o26;
-    pub const WRONG_DENSITY: u8 = 0o30;
-    pub const LOOP_OFF_LOAD_POINT: u8 = 0o31;
-    pub const READ_BACK: u8 = 0o33;
-
-    /// Whether the code also sets Operation Incomplete.
-    pub fn is_incomplete(code: u8) -> bool {
-        ![0, NOT_READY, NO_RING, ILLEGAL, OFFLINE, AT_LOAD_POINT, SPEED_CHANGES, LOOP_OFF_LOAD_POINT]
-            .contains(&code)
-    }
-}
-
-/// How a command went.
-#[derive(Clone, Copy, Default)]
-pub struct Report {
-    pub verdict: Verdict,
-    pub mark: bool,
-    /// Zero for none.
-    pub reject: u8,
-    /// A reverse command ran into load point.
-    pub load_point: bool,
-    pub overrun: bool,
-    pub bus_parity: bool,
-}
-
-impl Report {
-    pub fn data_check(&self) -> bool {
-        self.verdict.hard || self.load_point || self.overrun || self.bus_parity
-    }
-}
-
-/// A command's course in time.
-#[derive(Default)]
-pub struct Pass {
-    pub at_speed: u64,
-    /// When the first byte is due.
-    pub data_at: u64,
-    /// The average time between bytes.
-    pub byte_time: u64,
-    pub end: u64,
-    /// The identification burst goes by before the data.
-    pub burst: bool,
-    pub block: Option<Signal>,
-    pub report: Report,
-}
-
-impl Pass {
-    /// A command that moves no tape.
-    pub fn at_rest(now: u64) -> Self {
-        let (at_speed, data_at, end) = (now + 100 * US, now + 200 * US, now + 220 * US);
-        Self { at_speed, data_at, byte_time: 4 * US, end, ..Self::default() }
-    }
-
-    pub fn rejected(now: u64, code: u8) -> Self {
-        Self { report: Report { reject: code, ..Report::default() }, ..Self::at_rest(now) }
-    }
-}
 
 /// The drive's status lines, whatever the cable calls them.
 #[derive(Clone, Copy)]
@@ -101,7 +30,7 @@ pub struct State {
 
 pub struct Deck {
     pub model: Model,
-    cable: Cable,
+    pub cable: Cable,
     pub reel: Reel,
     pub capstan: Capstan,
     pub cursor: Cursor,
@@ -111,6 +40,7 @@ pub struct Deck {
     /// The density for the next write from load point.
     pub selected: Density,
     pub(crate) faults: Faults,
+    pub correction: Correction,
     pub ring: bool,
     pub online: bool,
     pub loaded: bool,
@@ -120,7 +50,7 @@ pub struct Deck {
     /// When the tape leaves the supply reel, unless something stops it.
     runs_off_at: u64,
     /// The place to go back to if the command is stopped before this time.
-    undo: (Cursor, u64),
+    pub undo: (Cursor, u64),
     pub unplugged: bool,
     /// The host machine's failure to store the reel.
     pub failure: Option<io::Error>,
@@ -140,6 +70,7 @@ impl Deck {
             density: if senses_density { Density::Pe } else { selected },
             selected,
             faults: Faults::new(&setup.faults, setup.seed),
+            correction: Correction::Off,
             ring: setup.ring,
             online: true,
             loaded: setup.loaded,
@@ -200,7 +131,7 @@ impl Deck {
         if self.capstan.head() > 0 {
             self.rewinds_until = self.capstan.rewind(now, &mut self.tally);
         }
-        self.cursor = Cursor::default();
+        (self.cursor, self.correction) = (Cursor::default(), Correction::Off);
     }
 
     pub fn unload(&mut self, now: u64) {
@@ -266,138 +197,5 @@ impl Deck {
             pass.report.reject = reject::DROPPED_READY;
             pass.block = None;
         }
-    }
-
-    /// Passes the next block or mark. With `checked`, reads it; otherwise only spaces over it.
-    pub fn pass(&mut self, now: u64, reverse: bool, checked: bool) -> Pass {
-        if !self.state(now).ready {
-            return Pass::rejected(now, reject::NOT_READY);
-        }
-        if reverse && self.capstan.head() == 0 {
-            return Pass::rejected(now, reject::AT_LOAD_POINT);
-        }
-        self.tally.check(reverse || !self.is_writing(), now, "a forward read followed a write");
-        let next = if reverse { self.behind() } else { self.ahead() };
-        if !reverse
-            && matches!(next, Some(Placed { item: Recorded::Block { .. }, .. }))
-            && let Some(pass) = self.mishap(now)
-        {
-            return pass;
-        }
-        if self.capstan.head() == 0
-            && let Some(pass) = self.identify(now)
-        {
-            return pass;
-        }
-        let head = self.capstan.head();
-        let heading = if reverse { Heading::Reverse } else { Heading::Forward };
-        let limit = self.limit(reverse);
-        let near =
-            next.as_ref().map(|next| if reverse { next.after.edge.min(head) } else { next.start.max(head) });
-        match (next, near) {
-            (Some(next), Some(near)) if near.abs_diff(head) <= limit.abs_diff(head) => {
-                let mut pass = self.start(now, heading, near);
-                self.cross(&mut pass, next, reverse, checked);
-                pass
-            }
-            _ => {
-                let mut pass = self.start(now, heading, limit);
-                pass.burst &= !self.reel.is_blank();
-                pass.report.load_point = limit == 0;
-                // The F880 stops past the marker without a word.
-                pass.report.reject = if limit == 0 || self.model == Model::F880 { 0 } else { reject::BLANK };
-                self.run_to(&mut pass, limit);
-                self.capstan.break_stream();
-                pass
-            }
-        }
-    }
-
-    /// Where a read stops if it finds nothing.
-    fn limit(&self, reverse: bool) -> u64 {
-        let head = self.capstan.head();
-        match self.model.patience(self.cable, self.density) {
-            patience if reverse => head.saturating_sub(patience.unwrap_or(head)),
-            Some(patience) => head + patience,
-            // Cipher F880, READ.
-            None if self.model == Model::F880 => head.max(self.reel.end_marker + 15 * FOOT),
-            None => self.reel.end_marker + Reel::TRAILER,
-        }
-    }
-
-    fn ahead(&mut self) -> Option<Placed> {
-        let next = self.reel.after(self.cursor);
-        self.stored(next)?
-    }
-
-    fn behind(&mut self) -> Option<Placed> {
-        loop {
-            let next = self.reel.before(self.cursor);
-            let next = self.stored(next)??;
-            if next.item == Recorded::Mark || !self.faults.take(next.before.blocks, FaultKind::Slip) {
-                return Some(next);
-            }
-            self.cursor = next.before;
-        }
-    }
-
-    /// Sets the density from the burst. Returns the pass if that is as far as the command gets.
-    fn identify(&mut self, now: u64) -> Option<Pass> {
-        match self.model.maker() {
-            Maker::StorageTek if self.reel.is_blank() || !self.reel.density.has_burst() => {
-                let mut pass = self.start(now, Heading::Forward, 4 * INCH);
-                self.run_to(&mut pass, 3 * INCH);
-                self.capstan.break_stream();
-                pass.report.reject = reject::NO_BURST;
-                return Some(pass);
-            }
-            Maker::Telex if self.reel.is_blank() => self.density = Density::Nrzi,
-            Maker::StorageTek | Maker::Telex => self.density = self.reel.density,
-            Maker::Cipher | Maker::Generic => {}
-        }
-        None
-    }
-
-    fn cross(&mut self, pass: &mut Pass, placed: Placed, reverse: bool, checked: bool) {
-        self.undo.1 = pass.data_at;
-        self.cursor = if reverse { placed.before } else { placed.after };
-        match placed.item {
-            Recorded::Mark => pass.report.mark = true,
-            Recorded::Block { data, bad } => {
-                self.tally.blocks_passed += 1;
-                let (signal, verdict) = match checked {
-                    true => self.read_block(placed.before.blocks, data, bad, reverse),
-                    false => Default::default(),
-                };
-                pass.block = Some(signal);
-                pass.report.verdict = verdict;
-            }
-        }
-        self.run_to(pass, if reverse { placed.start } else { placed.after.edge });
-        self.capstan.passed(pass.end, placed.after.edge, self.density, &mut self.tally);
-    }
-
-    pub(crate) fn read_block(
-        &mut self,
-        block: u64,
-        data: Vec<u8>,
-        bad: bool,
-        reverse: bool,
-    ) -> (Signal, Verdict) {
-        if self.density != self.reel.density || data.is_empty() {
-            return (Signal::default(), Verdict { hard: true, ..Verdict::default() });
-        }
-        let mut signal = Signal::new(data);
-        if self.density == Density::Nrzi {
-            signal = signal.with_checks();
-        }
-        signal.reversed = reverse;
-        let mut verdict = self.faults.read(block, self.density, &mut signal);
-        if bad {
-            // Whoever made the image could not get this block to check either.
-            signal.checks = signal.checks.map(|checks| [checks[0] ^ 0x0c3, checks[1] ^ 0x018]);
-            verdict = Verdict { hard: true, corrected: false, ..verdict };
-        }
-        (signal, verdict)
     }
 }

@@ -30,6 +30,8 @@ pub enum FaultKind {
     Unplug,
     /// Is never reached: the drive stops with a fault of its own, which a 2920 shows as code 331.
     MachineCheck,
+    /// Of the tape marks that are written just before it, this one fails and leaves nothing to read.
+    BadMark(u32),
 }
 
 /// A fault at a block, counting data blocks from 0 at load point.
@@ -44,6 +46,11 @@ impl Fault {
     pub fn new(kind: FaultKind, block: u64) -> Self {
         Self { kind, block }
     }
+
+    /// The block that it is at.
+    pub fn block(self) -> u64 {
+        self.block
+    }
 }
 
 impl FromStr for Fault {
@@ -52,7 +59,7 @@ impl FromStr for Fault {
     fn from_str(text: &str) -> Result<Self, Error> {
         parse(&text.trim().to_ascii_lowercase()).ok_or(Error::Syntax(
             "KIND@BLOCK, where KIND is bad, flaky, forward, slip, offline, unplug or machine-check; \
-             transient@BLOCK:N; or dead-track@BLOCK:T, where T is 0 to 7 or P",
+             transient@BLOCK:N; bad-mark@BLOCK:N; or dead-track@BLOCK:T, where T is 0 to 7 or P",
         ))
     }
 }
@@ -71,6 +78,7 @@ fn parse(text: &str) -> Option<Fault> {
         ("bad", None) => FaultKind::Bad,
         ("flaky", None) => FaultKind::Flaky,
         ("transient", reads) => FaultKind::Transient(reads.unwrap_or("1").parse().ok()?),
+        ("bad-mark", nth) => FaultKind::BadMark(nth.unwrap_or("1").parse().ok().filter(|&nth| nth > 0)?),
         ("forward", None) => FaultKind::Forward,
         ("dead-track", Some("p")) => FaultKind::DeadTrack(8),
         ("dead-track", Some(track)) => FaultKind::DeadTrack(track.parse().ok().filter(|&track| track < 8)?),
@@ -116,8 +124,18 @@ impl Faults {
         kinds.iter().position(|&other| other == kind).map(|index| kinds.remove(index)).is_some()
     }
 
-    /// Damages one reading of a block.
-    pub fn read(&mut self, block: u64, density: Density, signal: &mut Signal) -> Verdict {
+    /// Whether a mark that is written now, before this block, fails.
+    pub fn spoils_mark(&mut self, block: u64) -> bool {
+        for kind in self.at.get_mut(&block).into_iter().flatten() {
+            if let FaultKind::BadMark(to_go) = kind {
+                *to_go = to_go.saturating_sub(1);
+            }
+        }
+        self.take(block, FaultKind::BadMark(0))
+    }
+
+    /// Damages one reading of a block. With `track_known`, NRZI can do without one track.
+    pub fn read(&mut self, block: u64, density: Density, track_known: bool, signal: &mut Signal) -> Verdict {
         let mut verdict = Verdict::default();
         let mut lost_tracks = 0;
         for kind in self.at.get_mut(&block).into_iter().flatten() {
@@ -143,7 +161,7 @@ impl Faults {
         verdict.dead_tracks |= lost_tracks;
         // PE rebuilds one track from parity, and GCR two (StorageTek 2920 section 4.3.16).
         let correctable = match density {
-            Density::Nrzi => 0,
+            Density::Nrzi => u32::from(track_known),
             Density::Gcr => 2,
             _ => 1,
         };

@@ -6,9 +6,11 @@ use tapebridge_protocol::Cable;
 use crate::{
     DriveSetup,
     cache::{Cache, Mode},
-    deck::{Deck, Pass, Report, reject},
+    deck::Deck,
     model::{Maker, Model},
+    pass::{Pass, Report},
     reel::{Cursor, Density},
+    reject,
     units::SECOND,
     write_head::Inscribe,
 };
@@ -70,6 +72,12 @@ impl Formatter {
             }
             _ => self.directly(now, |deck, now| deck.pass(now, reverse, true)),
         }
+    }
+
+    /// The 2925's switch is set for one mark to empty the cache (section 2.15.1).
+    pub fn write_mark(&mut self, now: u64) -> Pass {
+        self.cache.take_mark(now);
+        self.directly(now, |deck, now| deck.write_mark(now))
     }
 
     pub fn open_write(&mut self, now: u64, how: Inscribe) -> Result<Pass, Box<Pass>> {

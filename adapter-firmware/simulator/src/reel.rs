@@ -132,6 +132,11 @@ impl Reel {
         self.record(self.end, 0, None).map(drop)
     }
 
+    /// How many blocks are recorded.
+    pub fn blocks(&self) -> u64 {
+        self.end.blocks
+    }
+
     /// How many feet of tape the recording takes.
     pub fn recorded_feet(&self) -> f64 {
         self.end.edge as f64 / FOOT as f64

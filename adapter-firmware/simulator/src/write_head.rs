@@ -2,9 +2,11 @@
 
 use crate::{
     capstan::Heading,
-    deck::{Deck, Pass, reject},
+    deck::Deck,
     model::Model,
+    pass::Pass,
     reel::Density,
+    reject,
     units::{FOOT, INCH},
 };
 
@@ -77,9 +79,16 @@ impl Deck {
         let least = if self.model == Model::F880 { self.cursor.edge + 4 * INCH } else { 0 };
         let place = self.write_place().max(least);
         let gap = place - self.cursor.edge;
+        pass.report.mark = true;
+        // StorageTek 2920 Table 4-9, second row; section 4.3.8 has TMS set all the same.
+        if self.faults.spoils_mark(self.cursor.blocks) {
+            self.reel.erase_from(self.cursor);
+            (pass.report.reject, pass.report.verdict.hard) = (reject::READ_BACK, true);
+            self.run_to(&mut pass, place);
+            return pass;
+        }
         let after = self.reel.record(self.cursor, place, None);
         self.cursor = self.stored(after).unwrap_or(self.cursor);
-        pass.report.mark = true;
         self.finish_item(pass, gap)
     }
 

@@ -5,9 +5,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use tapebridge_image::Format;
-
-use crate::files::shown;
+use tapebridge_image::{Format, printable_path};
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -18,40 +16,42 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 pub enum Error {
     #[error("{0}")]
     Tape(tapebridge_tape::Error),
-    #[error("cannot read {}: {cause}", shown(path))]
+    #[error("cannot read {}: {cause}", printable_path(path))]
     Read { path: PathBuf, cause: tapebridge_image::Error },
-    #[error("cannot write {}: {cause}", shown(path))]
+    #[error("cannot write {}: {cause}", printable_path(path))]
     Write { path: PathBuf, cause: io::Error },
     #[error("cannot use a temporary file: {0}")]
     Temporary(io::Error),
-    #[error("{} already exists", shown(.0))]
+    #[error("{} already exists", printable_path(.0))]
     Exists(PathBuf),
-    #[error("another dump is writing {}", shown(.0))]
+    #[error("another dump is writing {}", printable_path(.0))]
     InUse(PathBuf),
-    #[error("{} is both an input and an output", shown(.0))]
+    #[error("{} is both an input and an output", printable_path(.0))]
     SameFile(PathBuf),
-    #[error("{} is not a usable report: {reason}", shown(path))]
+    #[error("{} is not a usable report: {reason}", printable_path(path))]
     BadReport { path: PathBuf, reason: String },
-    #[error("{} is a report of version {version}, which is newer than this program", shown(path))]
+    #[error("{} is a report of version {version}, which is newer than this program", printable_path(path))]
     NewerReport { path: PathBuf, version: u32 },
-    #[error("{} is not a plain {format} image, so it cannot be continued", shown(path))]
+    #[error("{} is not of the image as it is now", printable_path(.0))]
+    StaleReport(PathBuf),
+    #[error("{} is not a plain {format} image, so it cannot be continued", printable_path(path))]
     NotResumable { path: PathBuf, format: Format },
-    #[error("the reel does not fit the format: {reason}; it is saved whole in {}", shown(master))]
+    #[error("the reel does not fit the format: {reason}; it is saved whole in {}", printable_path(master))]
     Unfit { reason: String, master: PathBuf },
     #[error(
         "the drive found no identification burst at load point: the reel is blank, or in a density \
          that the drive cannot read"
     )]
     NoBurst,
-    #[error("nothing was found on the reel, so {} was not replaced", shown(.0))]
+    #[error("nothing was found on the reel, so {} was not replaced", printable_path(.0))]
     BlankReel(PathBuf),
     #[error("the mounted reel is not the one in the image: they differ at block {block}")]
     WrongReel { block: u64 },
-    #[error("nothing that could be read shows that the mounted reel is the one in the image")]
+    #[error("too little of the mounted reel matches the image to show that it is the same reel")]
     UnprovenReel,
     #[error("the blocks read do not show for certain where the image ends on the reel")]
     PlaceInDoubt,
-    #[error("{} is of a different reel: {reason}", shown(path))]
+    #[error("{} is of a different reel: {reason}", printable_path(path))]
     DifferentReels { path: PathBuf, reason: String },
     #[error("at most {} images can be merged at once", crate::MOST_MERGED)]
     TooManyImages,

@@ -7,9 +7,7 @@ use std::{
 };
 
 use sha2::{Digest, Sha256};
-use tapebridge_image::{
-    ConvertError, ConvertOptions, Format, NewFile, Reader, Writer, convert, printable, same_file,
-};
+use tapebridge_image::{ConvertError, ConvertOptions, Format, NewFile, Reader, Writer, convert, same_file};
 
 use crate::error::{Error, Named, Result};
 
@@ -41,10 +39,6 @@ pub fn master_of(image: &Path, format: Format) -> PathBuf {
 pub fn unused(path: &Path, suffix: &str) -> PathBuf {
     let numbered = (2..).map(|number| beside(path, &format!("{suffix}{number}")));
     std::iter::once(beside(path, suffix)).chain(numbered).find(|name| !exists(name)).unwrap_or_default()
-}
-
-pub fn shown(path: &Path) -> String {
-    printable(&path.to_string_lossy())
 }
 
 pub fn exists(path: &Path) -> bool {

@@ -2,7 +2,7 @@
 
 use std::{io, path::Path};
 
-use tapebridge_image::{Damage, Item, Reader};
+use tapebridge_image::{Damage, Item, LostFlag, Reader, printable_path};
 
 use crate::{
     Report,
@@ -13,25 +13,53 @@ use crate::{
 
 /// The report beside an image, if there is one and it is of this very file.
 pub fn report_of(image: &Path) -> Result<Option<Report>> {
-    let path = Report::path_for(image);
-    if !files::exists(&path) {
-        return Ok(None);
+    match checked_report(image, |_| true) {
+        Err(stale @ Error::StaleReport(_)) => {
+            log::warn!("{stale}, so it is not used");
+            Ok(None)
+        }
+        other => other,
     }
-    let report = Report::open(&path)?;
-    if report.sha256 == files::sha256(image)? {
-        return Ok(Some(report));
-    }
-    log::warn!("{} is not of the image as it is now, so it is not used", files::shown(&path));
-    Ok(None)
 }
 
-/// Opens an image in the format that its report names, or else that its content shows.
+/// Only a report that is `wanted` is worth reading the whole image to check.
+fn checked_report(image: &Path, wanted: impl Fn(&Report) -> bool) -> Result<Option<Report>> {
+    let path = Report::path_for(image);
+    match files::exists(&path).then(|| Report::open(&path)).transpose()?.filter(wanted) {
+        Some(report) if report.sha256 != files::sha256(image)? => Err(Error::StaleReport(path)),
+        report => Ok(report),
+    }
+}
+
+/// Gives a new `reader` of `image` the error flags that its format lacks, from the report beside
+/// the image if there is one. After an error the reader is as it was.
+pub fn restore_flags(reader: &mut Reader, image: &Path) -> Result<()> {
+    if !reader.format().has_error_flag() {
+        restore_from(checked_report(image, |report| report.flagged_digest.is_some())?.as_ref(), reader);
+    }
+    Ok(())
+}
+
+pub fn restore_from(report: Option<&Report>, reader: &mut Reader) {
+    let lost = |event: Event| match event.length {
+        _ if !event.outcome.is_bad() => None,
+        0 => Some(LostFlag::left_out(event.block, event.file)),
+        _ => Some(LostFlag::cleared(event.block)),
+    };
+    if let Some(report) = report.filter(|report| report.flagged_digest.is_some()) {
+        reader.restore_flags(report.events.iter().filter_map(move |event| event.map(lost).transpose()));
+    }
+}
+
+/// Opens an image with its flags, in the format that its report names or else that its content shows.
 pub fn open(image: &Path, report: Option<&Report>) -> Result<Reader> {
-    match report.and_then(|report| report.format) {
+    let mut reader = match report.and_then(|report| report.format) {
         Some(format) => Reader::open_as(image, format),
         None => Reader::open(image),
     }
-    .reading(image)
+    .reading(image)?;
+    restore_from(report, &mut reader);
+    Ok(reader)
 }
 
 /// The items of an image as they were read from the reel, each with its event if it has one.
@@ -40,44 +68,28 @@ pub struct Items<'a> {
     image: &'a Path,
     events: Box<dyn Iterator<Item = io::Result<Event>> + 'a>,
     next_event: Option<Event>,
-    /// The flags are in the report alone.
-    cleared: bool,
     block: u64,
-    file: u64,
     /// What ended the items early.
-    pub damage: Option<Damage>,
+    damage: Option<Damage>,
 }
 
 impl<'a> Items<'a> {
-    pub fn new(reader: Reader, image: &'a Path, report: Option<&'a Report>) -> Self {
+    pub fn open(image: &'a Path, report: Option<&'a Report>) -> Result<Self> {
         let events = Box::new(report.into_iter().flat_map(|report| report.events.iter()));
-        let cleared = report.is_some_and(|report| report.flagged_digest.is_some());
-        Self { reader, image, events, next_event: None, cleared, block: 0, file: 1, damage: None }
+        Ok(Self { reader: open(image, report)?, image, events, next_event: None, block: 0, damage: None })
     }
 
     pub fn take(&mut self) -> Result<Option<(Item, Option<Event>)>> {
         if self.next_event.is_none() {
             self.next_event = self.events.next().transpose().map_err(Error::Temporary)?;
         }
-        let due = self.next_event.as_ref().filter(|event| event.block == self.block);
-        let flagged = due.filter(|event| self.cleared && event.outcome.is_bad());
-        // A format without flags cannot hold a block with no data at all.
-        let item = if flagged.is_some_and(|event| event.length == 0 && event.file == self.file) {
-            Some(Ok(Item::Block { data: Vec::new(), bad: true }))
-        } else {
-            self.reader.next()
-        };
-        match item {
-            Some(Ok(Item::Block { data, bad })) => {
-                let (bad, block) = (bad || flagged.is_some(), self.block);
+        match self.reader.next() {
+            Some(Ok(item @ Item::Block { bad, .. })) => {
+                let event = self.next_event.take_if(|event| event.block == self.block);
                 self.block += 1;
-                let event = self.next_event.take_if(|event| event.block == block);
-                Ok(Some((Item::Block { data, bad }, event.filter(|event| event.outcome.is_bad() == bad))))
+                Ok(Some((item, event.filter(|event| event.outcome.is_bad() == bad))))
             }
-            Some(Ok(Item::Mark)) => {
-                self.file += 1;
-                Ok(Some((Item::Mark, None)))
-            }
+            Some(Ok(Item::Mark)) => Ok(Some((Item::Mark, None))),
             Some(Err(tapebridge_image::Error::Damaged(damage))) => {
                 self.damage = Some(damage);
                 Ok(None)
@@ -89,7 +101,7 @@ impl<'a> Items<'a> {
 
     pub fn warn_of_damage(&self) {
         if let Some(damage) = &self.damage {
-            log::warn!("{}: {damage}; only what comes before is used", files::shown(self.image));
+            log::warn!("{}: {damage}; only what comes before is used", printable_path(self.image));
         }
     }
 }

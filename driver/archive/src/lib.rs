@@ -19,6 +19,7 @@ pub mod writing;
 pub use dump::{DumpOptions, Dumped, Observer, Phase, Progress, StopAt, dump};
 pub use error::Error;
 pub use files::companions;
+pub use flags::restore_flags;
 pub use map::{MapOptions, map};
 pub use merge::{MOST_MERGED, MergeOptions, merge};
 pub use report::Report;

@@ -11,6 +11,6 @@ pub mod rmt;
 mod st;
 
 pub use error::{Error, Result};
-pub use mtio::{Op, Report};
+pub use mtio::{DeviceStatus, Op};
 pub use name::Name;
 pub use st::{Drives, Open, St};

@@ -118,7 +118,7 @@ fn drive_buffer(word: u32) -> Result<Op> {
 /// What `MTIOCGET` tells.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-pub struct Report {
+pub struct DeviceStatus {
     /// The drive's own status.
     pub drive: Status,
     /// Tape marks behind the head, if known.
@@ -137,7 +137,7 @@ pub struct Report {
     pub soft_errors: u64,
 }
 
-impl Report {
+impl DeviceStatus {
     /// `mt_gstat`.
     fn flags(&self) -> u32 {
         let loaded = self.drive.online && (self.drive.ready || self.drive.rewinding);

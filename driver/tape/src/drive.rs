@@ -108,7 +108,14 @@ impl Drive {
         match self.profile.speeds[..] {
             // The F880 runs 3200 bpi at a speed between its two.
             [low, high] if by_line && self.modifiers.density != Some(Density::DoublePe) => {
-                if self.modifiers.high_speed { (high, high) } else { (low, low) }
+                // That is half the higher, with the same bytes a second, so nothing gives it away.
+                let may_be_double =
+                    self.modifiers.density.is_none() && self.profile.densities().contains(&Density::DoublePe);
+                match self.modifiers.high_speed {
+                    true if may_be_double => (low.max(high / 2), high),
+                    true => (high, high),
+                    false => (low, low),
+                }
             }
             [low, high] => (low, high),
             [only] => (only, only),

@@ -82,6 +82,8 @@ pub enum Error {
     EndlessBlock,
     #[error("the tape would not take a write in {attempts} attempts: {findings}")]
     WriteFailed { attempts: u32, findings: Findings },
+    #[error("a write failed ({0}), and its place is not certain enough to erase it and try again")]
+    WriteFailedInDoubt(Findings),
     #[error("the drive's cache does not hold the blocks it was given, so what reached the tape is unknown")]
     CacheMismatch,
     #[error("the tape is as far past the end-of-tape marker as is safe")]

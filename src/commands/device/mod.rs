@@ -8,32 +8,32 @@ mod serve;
 mod verify;
 mod write;
 
-pub use rmt::arguments;
+pub use rmt::with_implied_rmt;
 
 use crate::{exit::Outcome, options::Options};
 
 #[derive(clap::Subcommand)]
 pub enum Command {
     /// Write an image onto a reel, replacing what the reel holds
-    Write(write::Args),
+    Write(write::Arguments),
     /// Read a reel and compare it with an image
-    Verify(verify::Args),
+    Verify(verify::Arguments),
     /// Move the tape or write tape marks, as mt(1) does
-    Mt(mt::Args),
+    Mt(mt::Arguments),
     /// Create /dev/tb0 and /dev/ntb0, for mt, tar, dd and cpio
-    Serve(serve::Args),
+    Serve(serve::Arguments),
     /// Speak the remote tape protocol on standard input and output, for tar and cpio without root
-    Rmt(rmt::Args),
+    Rmt(rmt::Arguments),
 }
 
 impl Command {
     pub fn run(self, options: &Options) -> anyhow::Result<Outcome> {
         match self {
-            Self::Write(args) => write::run(&args, options),
-            Self::Verify(args) => verify::run(&args, options),
-            Self::Mt(args) => mt::run(&args, options),
-            Self::Serve(args) => serve::run(&args, options),
-            Self::Rmt(args) => rmt::run(&args, options),
+            Self::Write(arguments) => write::run(&arguments, options),
+            Self::Verify(arguments) => verify::run(&arguments, options),
+            Self::Mt(arguments) => mt::run(&arguments, options),
+            Self::Serve(arguments) => serve::run(&arguments, options),
+            Self::Rmt(arguments) => rmt::run(&arguments, options),
         }
     }
 }

@@ -1,7 +1,7 @@
 //! `tapebridge mt`
 
 use tapebridge_archive::report::Simulated;
-use tapebridge_device::{Error, Op, Open, Report, St};
+use tapebridge_device::{DeviceStatus, Error, Op, Open, St};
 use tapebridge_tape::Status;
 
 use super::drives::Connector;
@@ -35,7 +35,7 @@ Several operations may follow each other: tapebridge mt rewind fsf 2 status";
 
 #[derive(clap::Args)]
 #[command(after_help = HELP)]
-pub struct Args {
+pub struct Arguments {
     /// An operation, and its count if it takes one
     #[arg(required = true, value_name = "OP [N]")]
     words: Vec<String>,
@@ -49,7 +49,7 @@ enum Step {
 }
 
 #[derive(serde::Serialize)]
-struct Shown {
+struct Summary {
     file: Option<u64>,
     block: Option<u64>,
     address: Option<u64>,
@@ -122,8 +122,8 @@ fn number(word: &str) -> Option<u32> {
     word.strip_prefix("0x").map_or_else(|| word.parse(), |digits| u32::from_str_radix(digits, 16)).ok()
 }
 
-pub fn run(args: &Args, options: &Options) -> anyhow::Result<Outcome> {
-    let steps = parse(&args.words)?;
+pub fn run(arguments: &Arguments, options: &Options) -> anyhow::Result<Outcome> {
+    let steps = parse(&arguments.words)?;
     let drives = Connector::new(options, Some(Connection::open(options)?));
     let mut st = St::new(drives.clone(), options.unit);
     st.set_interrupt(interrupt::flag());
@@ -131,13 +131,13 @@ pub fn run(args: &Args, options: &Options) -> anyhow::Result<Outcome> {
     let access = if writes { libc::O_RDWR } else { libc::O_RDONLY };
     st.open(Open::new(access | libc::O_NONBLOCK, false)).map_err(explain)?;
     let done = steps.iter().try_for_each(|&step| perform(step, &mut st, options));
-    let (report, address) = (st.status(), st.tell().ok());
+    let (device, address) = (st.status(), st.tell().ok());
     let closed = st.close().map_err(explain);
     let result = done.and(closed);
-    if let (true, Ok(Report { file, block, end_of_data, drive: status, .. })) = (options.json, report) {
+    if let (true, Ok(DeviceStatus { file, block, end_of_data, drive: status, .. })) = (options.json, device) {
         let error = result.as_ref().err().map(|error| format!("{error:#}"));
         let simulated = drives.measured();
-        json(&Shown { file, block, address, end_of_data, status, error, simulated })?;
+        json(&Summary { file, block, address, end_of_data, status, error, simulated })?;
     }
     result.map(|()| Outcome::Clean)
 }
@@ -152,26 +152,26 @@ fn perform(step: Step, st: &mut St, options: &Options) -> anyhow::Result<()> {
             }
         }
         Step::Status => {
-            let report = st.status().map_err(explain)?;
-            if !report.drive.terminator_power {
+            let device = st.status().map_err(explain)?;
+            if !device.drive.terminator_power {
                 return Err(tapebridge_tape::Error::NoTerminatorPower.into());
-            } else if !report.drive.online {
+            } else if !device.drive.online {
                 return Err(tapebridge_tape::Error::Offline(options.unit).into());
             } else if !options.json {
-                say!("{}", describe(&report))?;
+                say!("{}", describe(&device))?;
             }
         }
     }
     Ok(())
 }
 
-fn describe(report: &Report) -> String {
+fn describe(device: &DeviceStatus) -> String {
     let known = |number: Option<u64>| number.map_or("unknown".into(), |number| number.to_string());
-    let mut drive = report.drive;
-    drive.density = drive.density.or(report.density);
-    let end = if report.end_of_data { ", at the end of the data" } else { "" };
+    let mut drive = device.drive;
+    drive.density = drive.density.or(device.density);
+    let end = if device.end_of_data { ", at the end of the data" } else { "" };
     let status = status::describe(drive);
-    format!("File {}, block {}{end}: {status}", known(report.file), known(report.block))
+    format!("File {}, block {}{end}: {status}", known(device.file), known(device.block))
 }
 
 /// Brings out the drive's own errors, which have hints.

@@ -16,7 +16,7 @@ use crate::{
 };
 
 #[derive(clap::Args)]
-pub struct Args {
+pub struct Arguments {
     /// Serve these units, a pair of devices each [default: --unit]
     #[arg(long, env = "TAPEBRIDGE_UNITS", value_delimiter = ',', value_name = "N,...")]
     units: Vec<u8>,
@@ -27,8 +27,8 @@ pub struct Args {
     buffering: Buffering,
 }
 
-pub fn run(args: &Args, options: &Options) -> anyhow::Result<Outcome> {
-    let mut served = if args.units.is_empty() { vec![options.unit] } else { args.units.clone() };
+pub fn run(arguments: &Arguments, options: &Options) -> anyhow::Result<Outcome> {
+    let mut served = if arguments.units.is_empty() { vec![options.unit] } else { arguments.units.clone() };
     served.sort_unstable();
     served.dedup();
     if let Some(&unit) = served.iter().find(|&&unit| unit >= units(options.cable)) {
@@ -42,8 +42,8 @@ pub fn run(args: &Args, options: &Options) -> anyhow::Result<Outcome> {
         other => Some(other?),
     };
     let drives: Arc<dyn Drives> = Connector::new(options, connection);
-    let st = |unit| St::new(Arc::clone(&drives), unit).buffer_writes(args.buffering.buffer_writes);
-    let pairs = served.iter().map(|&unit| (unit + args.offset, st(unit)));
+    let st = |unit| St::new(Arc::clone(&drives), unit).buffer_writes(arguments.buffering.buffer_writes);
+    let pairs = served.iter().map(|&unit| (unit + arguments.offset, st(unit)));
     let server = Server::create(Arc::clone(&drives), pairs).map_err(|error| {
         const RMT: &str = "`tapebridge rmt` serves tar and cpio without root or CUSE";
         let (what, hint) = match error.kind() {

@@ -2,19 +2,18 @@
 
 use std::{io, path::PathBuf};
 
-use anyhow::Context;
 use tapebridge_archive::{
     report::Simulated,
     writing::{self, DifferenceKind, Plan, Verified},
 };
-use tapebridge_image::{Format, Reader};
+use tapebridge_image::{Format, Reader, printable_path};
 use tapebridge_tape::{Density, Tape};
 
 use super::report::{amount, explain, progress};
 use crate::{
-    commands::images::input,
     connect::{Connection, check_distinct},
     exit::{Outcome, failure, usage},
+    input,
     options::Options,
     output::{counted, grouped, json, note, say},
 };
@@ -28,8 +27,8 @@ pub struct Source {
     /// The image, in any format
     pub image: PathBuf,
     /// Read the image as simh, e11, tpc, aws, het or p7b [default: by its content]
-    #[arg(long, visible_alias = "from")]
-    format: Option<Format>,
+    #[arg(long, visible_alias = "format", value_name = "FORMAT")]
+    from: Option<Format>,
     /// The reel's density: 800, 1600, 3200 or 6250 [default: the drive's]
     #[arg(long, value_name = "BPI")]
     pub density: Option<Density>,
@@ -39,16 +38,14 @@ impl Source {
     /// Reads the whole image, so that nothing in it is a surprise once the tape is moving.
     pub fn plan(&self, options: &Options) -> anyhow::Result<Plan> {
         check_distinct(options, &self.image, true)?;
-        Plan::of(&mut input::open(&self.image, self.format)?).map_err(|error| {
+        Plan::of(&mut input::open(&self.image, self.from)?).map_err(|error| {
             let hint = error.damage().map_or("", |_| "`tapebridge convert` copies what can be read of it");
-            failure(format!("{}: {error}", input::shown(&self.image)), hint)
+            failure(format!("{}: {error}", printable_path(&self.image)), hint)
         })
     }
 
     pub fn reader(&self) -> anyhow::Result<Reader> {
-        let image = &self.image;
-        let opened = self.format.map_or_else(|| Reader::open(image), |format| Reader::open_as(image, format));
-        opened.with_context(|| input::cannot_read(image))
+        input::reopen(&self.image, self.from)
     }
 
     pub fn tape(&self, connection: &Connection) -> anyhow::Result<Tape> {
@@ -66,7 +63,7 @@ impl Source {
 }
 
 #[derive(clap::Args)]
-pub struct Args {
+pub struct Arguments {
     #[command(flatten)]
     source: Source,
     /// Pay no heed to what the reel holds after the end of the image
@@ -75,7 +72,7 @@ pub struct Args {
 }
 
 #[derive(serde::Serialize)]
-struct Shown<'a> {
+struct Summary<'a> {
     #[serde(flatten)]
     verified: &'a Verified,
     error: Option<String>,
@@ -83,15 +80,15 @@ struct Shown<'a> {
     simulated: Option<Simulated>,
 }
 
-pub fn run(args: &Args, options: &Options) -> anyhow::Result<Outcome> {
-    let plan = args.source.plan(options)?;
+pub fn run(arguments: &Arguments, options: &Options) -> anyhow::Result<Outcome> {
+    let plan = arguments.source.plan(options)?;
     let connection = Connection::open(options)?;
-    let mut tape = args.source.tape(&connection)?;
+    let mut tape = arguments.source.tape(&connection)?;
     tape.wait_until_ready()?;
-    let verified = compare(&mut tape, &args.source, &plan, !args.ignore_rest)?;
+    let verified = compare(&mut tape, &arguments.source, &plan, !arguments.ignore_rest)?;
     if options.json {
         let error = verified.failure.as_ref().map(ToString::to_string);
-        json(&Shown { verified: &verified, error, simulated: connection.measured() })?;
+        json(&Summary { verified: &verified, error, simulated: connection.measured() })?;
     } else {
         print(&verified)?;
     }
@@ -108,14 +105,14 @@ pub fn compare(tape: &mut Tape, source: &Source, plan: &Plan, to_the_end: bool) 
 pub fn outcome(verified: Verified) -> anyhow::Result<Outcome> {
     match verified.failure {
         Some(failure) => Err(explain(failure)),
-        None if verified.matches && verified.flagged == 0 => Ok(Outcome::Clean),
+        None if verified.matches && verified.bad_blocks == 0 => Ok(Outcome::Clean),
         None => Ok(Outcome::Damaged),
     }
 }
 
 pub fn print(verified: &Verified) -> io::Result<()> {
     for difference in verified.differences.iter().take(SHOWN) {
-        say!("Block {} (file {}): {}.", grouped(difference.block), difference.file, difference.kind)?;
+        say!("Block {} (tape file {}): {}.", grouped(difference.block), difference.file, difference.kind)?;
     }
     let (compared, differences) = (amount(verified.amount), counted(verified.difference_count, "difference"));
     if verified.matches {
@@ -128,8 +125,8 @@ pub fn print(verified: &Verified) -> io::Result<()> {
     if matches!(&verified.differences[..], [only] if only.kind == DifferenceKind::ReelGoesOn) {
         note!("hint: a reel that was used before keeps its old data there; --ignore-rest passes over it");
     }
-    if verified.flagged > 0 {
-        note!("warning: the image flags {} as bad", counted(verified.flagged, "block"));
+    if verified.bad_blocks > 0 {
+        note!("warning: the image flags {} as bad", counted(verified.bad_blocks, "block"));
     }
     if verified.corrected > 0 {
         note!("warning: the drive had to correct {}; clean the head", counted(verified.corrected, "block"));

@@ -6,6 +6,7 @@ use tapebridge_archive::{
     report::Simulated,
     writing::{self, Amount, Plan, Refusal, Verified, WriteStop, Written},
 };
+use tapebridge_image::printable_path;
 use tapebridge_tape::{Density, Tape};
 
 use super::{
@@ -13,7 +14,6 @@ use super::{
     verify::{self, Source},
 };
 use crate::{
-    commands::images::input,
     confirm::confirm,
     connect::Connection,
     exit::{Outcome, failure},
@@ -24,7 +24,7 @@ use crate::{
 const FULL_REEL_FEET: f64 = 2400.0;
 
 #[derive(clap::Args)]
-pub struct Args {
+pub struct Arguments {
     #[command(flatten)]
     source: Source,
     /// Do not ask first
@@ -42,12 +42,12 @@ pub struct Args {
 }
 
 #[derive(serde::Serialize)]
-struct Shown<'a> {
+struct Summary<'a> {
     #[serde(flatten)]
     written: &'a Written,
     image: Amount,
-    flagged: u64,
-    omitted: u64,
+    bad_blocks: u64,
+    dropped_blocks: u64,
     density: Option<Density>,
     error: Option<String>,
     verify: Option<&'a Verified>,
@@ -55,19 +55,19 @@ struct Shown<'a> {
     simulated: Option<Simulated>,
 }
 
-pub fn run(args: &Args, options: &Options) -> anyhow::Result<Outcome> {
-    let plan = args.source.plan(options)?;
+pub fn run(arguments: &Arguments, options: &Options) -> anyhow::Result<Outcome> {
+    let plan = arguments.source.plan(options)?;
     let connection = Connection::open(options)?;
-    let mut tape = args.source.tape(&connection)?;
-    plan.check(&mut tape, args.allow_flagged).map_err(refused)?;
-    warn(&plan, &tape, args);
-    let (image, unit) = (input::shown(&args.source.image), options.unit);
+    let mut tape = arguments.source.tape(&connection)?;
+    plan.check(&mut tape, arguments.allow_flagged).map_err(refused)?;
+    warn(&plan, &tape, arguments);
+    let (image, unit) = (printable_path(&arguments.source.image), options.unit);
     let question =
         format!("Write {image}, {}, over everything on the reel on unit {unit}?", amount(plan.amount));
-    confirm(&question, args.yes)?;
+    confirm(&question, arguments.yes)?;
 
     let mut written =
-        writing::write(&mut tape, &mut args.source.reader()?, &plan, progress("Writing", plan.amount))?;
+        writing::write(&mut tape, &mut arguments.source.reader()?, &plan, progress("Writing", plan.amount))?;
     let density = tape.density();
     // A closed pipe is no reason to leave the job half done.
     let printed = if options.json { Ok(()) } else { print(&written, &plan, density) };
@@ -76,17 +76,17 @@ pub fn run(args: &Args, options: &Options) -> anyhow::Result<Outcome> {
             Err(failure("the reel ended before the image did", "use a longer reel or a higher --density"))
         }
         Some(failure) => Err(explain(failure)),
-        None => finish(&mut tape, &plan, args),
+        None => finish(&mut tape, &plan, arguments),
     };
     let saved = connection.finish();
     let verified = finished.as_ref().ok().and_then(Option::as_ref);
     if options.json {
         let late = verified.and_then(|verified| verified.failure.as_ref()).map(ToString::to_string);
-        json(&Shown {
+        json(&Summary {
             written: &written,
             image: plan.amount,
-            flagged: plan.flagged,
-            omitted: plan.empty,
+            bad_blocks: plan.bad_blocks,
+            dropped_blocks: plan.dropped_blocks,
             density,
             error: finished
                 .as_ref()
@@ -103,17 +103,18 @@ pub fn run(args: &Args, options: &Options) -> anyhow::Result<Outcome> {
     saved?;
     let outcome = finished?.map_or(Ok(Outcome::Clean), verify::outcome)?;
     printed?;
-    Ok(if plan.flagged > 0 { Outcome::Damaged } else { outcome })
+    Ok(if plan.bad_blocks > 0 { Outcome::Damaged } else { outcome })
 }
 
 /// What follows a whole write.
-fn finish(tape: &mut Tape, plan: &Plan, args: &Args) -> anyhow::Result<Option<Verified>> {
-    if args.erase_rest && !tape.is_past_end() {
+fn finish(tape: &mut Tape, plan: &Plan, arguments: &Arguments) -> anyhow::Result<Option<Verified>> {
+    if arguments.erase_rest && !tape.is_past_end() {
         tape.allow_writing(true)?;
         tape.erase_to_end()?;
         tape.allow_writing(false)?;
     }
-    let verified = args.verify.then(|| verify::compare(tape, &args.source, plan, false)).transpose()?;
+    let verified =
+        arguments.verify.then(|| verify::compare(tape, &arguments.source, plan, false)).transpose()?;
     if verified.as_ref().is_none_or(|verified| verified.failure.is_none()) {
         tape.rewind()?;
     }
@@ -129,21 +130,22 @@ fn refused(refusal: Refusal) -> anyhow::Error {
     failure(refusal.to_string(), hint)
 }
 
-fn warn(plan: &Plan, tape: &Tape, args: &Args) {
+fn warn(plan: &Plan, tape: &Tape, arguments: &Arguments) {
     let highest = tape.profile().densities().iter().copied().max_by_key(|density| density.bpi());
-    if let Some(density) = args.source.density.or(tape.density()).or(highest)
+    if let Some(density) = arguments.source.density.or(tape.density()).or(highest)
         && plan.feet(density) > FULL_REEL_FEET
     {
         let feet = grouped(plan.feet(density) as u64);
         note!("warning: the image takes about {feet} ft at {density}, and a full reel has 2,400");
     }
-    if plan.final_marks < 2 && !args.erase_rest {
+    if plan.final_marks < 2 && !arguments.erase_rest {
         note!("warning: the image does not end with two tape marks, so a reader may run on into older data");
     }
-    if plan.flagged > 0 {
-        let (unflagged, omitted) = (counted(plan.flagged - plan.empty, "bad block"), grouped(plan.empty));
+    if plan.bad_blocks > 0 {
+        let (unflagged, dropped) =
+            (counted(plan.bad_blocks - plan.dropped_blocks, "bad block"), grouped(plan.dropped_blocks));
         note!(
-            "warning: {unflagged} will read as good from this reel, and {omitted} with no bytes will be left out"
+            "warning: {unflagged} will read as good from this reel, and {dropped} with no bytes will be left out"
         );
     }
 }

@@ -13,7 +13,7 @@ use crate::{
 };
 
 #[derive(clap::Args)]
-pub struct Args {
+pub struct Arguments {
     /// Restart the adapter in its bootloader, to copy new firmware onto it
     #[arg(long)]
     bootloader: bool,
@@ -26,26 +26,30 @@ struct Entry {
     firmware: Option<String>,
     protocol: Option<u16>,
     /// Why the versions are missing.
-    problem: Option<String>,
+    error: Option<String>,
 }
 
 impl Entry {
     fn new(serial: &str, node: Option<PathBuf>, identity: tapebridge_tape::Result<Identity>) -> Self {
-        let problem = identity.as_ref().err().map(|error| format!("{error}; {}", hints::after(error)));
+        let error = identity.as_ref().err().map(|error| format!("{error}; {}", hints::after(error)));
         let identity = identity.ok();
-        let firmware = identity.map(|identity| identity.firmware.map(|part| part.to_string()).join("."));
+        let firmware = identity.map(firmware_version);
         Self {
             serial: serial.to_owned(),
             node,
             firmware,
             protocol: identity.map(|identity| identity.protocol),
-            problem,
+            error,
         }
     }
 }
 
-pub fn run(args: &Args, options: &Options) -> anyhow::Result<Outcome> {
-    if args.bootloader {
+pub fn firmware_version(identity: Identity) -> String {
+    identity.firmware.map(|part| part.to_string()).join(".")
+}
+
+pub fn run(arguments: &Arguments, options: &Options) -> anyhow::Result<Outcome> {
+    if arguments.bootloader {
         Adapter::enter_bootloader(connect::bare_link(options)?.as_mut())?;
         note!("The adapter is restarting as a drive called RPI-RP2. Copy tapebridge-pico.uf2 onto it.");
         return Ok(Outcome::Clean);
@@ -64,12 +68,12 @@ pub fn run(args: &Args, options: &Options) -> anyhow::Result<Outcome> {
     if entries.is_empty() {
         note!("No adapter is plugged in. Add --sim demo to any command to try it without one.");
     }
-    for Entry { serial, node, firmware, protocol, problem } in entries {
+    for Entry { serial, node, firmware, protocol, error } in entries {
         let versions = firmware
             .zip(protocol)
             .map(|(firmware, protocol)| format!("firmware {firmware}, protocol {protocol}"));
         let node = node.map_or_else(String::new, |node| format!("  {}", node.display()));
-        say!("{serial}{node}  {}", versions.or(problem).unwrap_or_default())?;
+        say!("{serial}{node}  {}", versions.or(error).unwrap_or_default())?;
     }
     Ok(Outcome::Clean)
 }

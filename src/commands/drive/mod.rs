@@ -13,28 +13,28 @@ use crate::{exit::Outcome, options::Options};
 #[derive(clap::Subcommand)]
 pub enum Command {
     /// List the adapters that are plugged in
-    Adapters(adapters::Args),
+    Adapters(adapters::Arguments),
     /// Show the drive's status, without moving the tape
     Status,
     /// Find faults in the set-up and the cable, without moving the tape
-    Doctor(doctor::Args),
+    Doctor(doctor::Arguments),
     /// Run the drive's own tests
-    Selftest(selftest::Args),
+    Selftest(selftest::Arguments),
     /// Read the drive's sense bytes and say what they mean, or explain typed ones
-    Sense(sense::Args),
+    Sense(sense::Arguments),
     /// Send commands of the drive's manual, one by one
-    Send(send::Args),
+    Send(send::Arguments),
 }
 
 impl Command {
     pub fn run(self, options: &Options) -> anyhow::Result<Outcome> {
         match self {
-            Self::Adapters(args) => adapters::run(&args, options),
-            Self::Doctor(args) => doctor::run(&args, options),
-            Self::Selftest(args) => selftest::run(&args, options),
+            Self::Adapters(arguments) => adapters::run(&arguments, options),
+            Self::Doctor(arguments) => doctor::run(&arguments, options),
+            Self::Selftest(arguments) => selftest::run(&arguments, options),
             Self::Status => status::run(options),
-            Self::Sense(args) => sense::run(&args, options),
-            Self::Send(args) => send::run(&args, options),
+            Self::Sense(arguments) => sense::run(&arguments, options),
+            Self::Send(arguments) => send::run(&arguments, options),
         }
     }
 }

@@ -9,7 +9,7 @@ use super::{
 use crate::{confirm::confirm, connect::Connection, exit::Outcome, options::Options};
 
 #[derive(clap::Args)]
-pub struct Args {
+pub struct Arguments {
     /// Answer yes to every question
     #[arg(long, short)]
     yes: bool,
@@ -21,7 +21,7 @@ pub struct Args {
     scratch: bool,
 }
 
-pub fn run(args: &Args, options: &Options) -> anyhow::Result<Outcome> {
+pub fn run(arguments: &Arguments, options: &Options) -> anyhow::Result<Outcome> {
     let connection = Connection::open(options)?;
     let mut checkup = Checkup::new(&connection.adapter, &connection.profile, options.cable, options.unit)?;
     let mut checks = Checks::new(options.json);
@@ -44,14 +44,14 @@ pub fn run(args: &Args, options: &Options) -> anyhow::Result<Outcome> {
             }
             _ => "This drive has no wrap test. With a faulty cable, a test could move or unload the tape.",
         };
-        confirm(&format!("{risk} Go on?"), args.yes)?;
+        confirm(&format!("{risk} Go on?"), arguments.yes)?;
     }
     for (test, verdict) in checkup.run_tests(has_ring)? {
         checks.verdict(test, verdict)?;
     }
-    let which = if args.all { Diagnostics::All } else { Diagnostics::Loaded };
+    let which = if arguments.all { Diagnostics::All } else { Diagnostics::Loaded };
     if checkup.has_diagnostics(which) {
-        match objection(args, has_ring, checks.has_fault()) {
+        match objection(arguments, has_ring, checks.has_fault()) {
             Some((reason, hint)) => {
                 checks.add(&Test::InternalDiagnostics.to_string(), Grade::Skipped, reason, hint)?
             }
@@ -63,13 +63,13 @@ pub fn run(args: &Args, options: &Options) -> anyhow::Result<Outcome> {
 }
 
 /// Why the internal diagnostics must not run, with a hint. Asks, if nothing else rules them out.
-fn objection(args: &Args, has_ring: bool, failed: bool) -> Option<(&'static str, &'static str)> {
+fn objection(arguments: &Arguments, has_ring: bool, failed: bool) -> Option<(&'static str, &'static str)> {
     if failed {
         return Some(("an earlier test failed", ""));
-    } else if !has_ring || !args.scratch {
+    } else if !has_ring || !arguments.scratch {
         return Some(("they overwrite the reel", "mount a scratch reel with a ring, and add --scratch"));
     }
-    let unloading = if args.all { " and unload it" } else { "" };
+    let unloading = if arguments.all { " and unload it" } else { "" };
     let question = format!("The internal diagnostics OVERWRITE the reel{unloading}. Run them?");
-    confirm(&question, args.yes).err().map(|_| ("not confirmed", ""))
+    confirm(&question, arguments.yes).err().map(|_| ("not confirmed", ""))
 }

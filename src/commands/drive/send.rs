@@ -4,9 +4,9 @@ mod answer;
 
 use std::{fs::File, io::Read, path::PathBuf};
 
-use answer::{Answer, MARK, create, save};
+use answer::{Answer, Found, create, save};
 use anyhow::Context;
-use tapebridge_image::same_file;
+use tapebridge_image::{printable_path, same_file};
 use tapebridge_tape::{CacheMode, Command, Density, Effect, Error, Gap, Sent, Tape};
 
 use crate::{
@@ -23,7 +23,7 @@ const LONGEST_INPUT: u64 = 1 << 24;
 
 #[derive(clap::Args)]
 #[group(skip)]
-pub struct Args {
+pub struct Arguments {
     /// Commands that --list shows, each with its bytes in hex if it takes any; or read-cache
     #[arg(value_name = "COMMAND[=HEX]", value_parser = parse_step, required_unless_present = "list")]
     steps: Vec<Step>,
@@ -73,15 +73,15 @@ fn parse_step(text: &str) -> Result<Step, String> {
     }
 }
 
-pub fn run(args: &Args, options: &Options) -> anyhow::Result<Outcome> {
-    if args.list {
+pub fn run(arguments: &Arguments, options: &Options) -> anyhow::Result<Outcome> {
+    if arguments.list {
         return list(options);
     }
-    let steps = with_input(args, options)?;
-    let output = args.output.as_ref().map(|path| create(path, options)).transpose()?;
+    let steps = with_input(arguments, options)?;
+    let output = arguments.output.as_ref().map(|path| create(path, options)).transpose()?;
     let connection = Connection::open(options)?;
     let mut tape = connection.tape()?;
-    prepare(&mut tape, &steps, args)?;
+    prepare(&mut tape, &steps, arguments)?;
     let mut answers = Vec::new();
     let sent = send_all(&mut tape, &steps, &mut answers);
     drop(tape);
@@ -96,21 +96,21 @@ pub fn run(args: &Args, options: &Options) -> anyhow::Result<Outcome> {
     saved.context("cannot save what the drive sent")?;
     sent?;
     connection.finish()?;
-    Ok(if answers.iter().any(|answer| answer.damaged) { Outcome::Damaged } else { Outcome::Clean })
+    Ok(if answers.iter().any(|answer| answer.bad) { Outcome::Damaged } else { Outcome::Clean })
 }
 
-fn with_input(args: &Args, options: &Options) -> anyhow::Result<Vec<Step>> {
-    let mut steps = args.steps.clone();
-    let Some(path) = &args.input else { return Ok(steps) };
+fn with_input(arguments: &Arguments, options: &Options) -> anyhow::Result<Vec<Step>> {
+    let mut steps = arguments.steps.clone();
+    let Some(path) = &arguments.input else { return Ok(steps) };
     connect::check_distinct(options, path, true)?;
-    if args.output.as_ref().is_some_and(|output| same_file(path, output)) {
+    if arguments.output.as_ref().is_some_and(|output| same_file(path, output)) {
         return Err(usage("--input and --output name the same file", "use another name"));
     }
     let mut bytes = Vec::new();
     connect::refuse_named_pipe(path)
         .and_then(|()| File::open(path))
         .and_then(|file| file.take(LONGEST_INPUT).read_to_end(&mut bytes))
-        .with_context(|| format!("cannot read {}", path.display()))?;
+        .with_context(|| format!("cannot read {}", printable_path(path)))?;
     for step in &mut steps {
         match step {
             Step::Send(command, data) if data.is_empty() && command.takes_data(options.cable) => {
@@ -123,7 +123,7 @@ fn with_input(args: &Args, options: &Options) -> anyhow::Result<Vec<Step>> {
 }
 
 /// Checks every step and asks the one question, before anything is sent.
-fn prepare(tape: &mut Tape, steps: &[Step], args: &Args) -> anyhow::Result<()> {
+fn prepare(tape: &mut Tape, steps: &[Step], arguments: &Arguments) -> anyhow::Result<()> {
     let mut risks: Vec<String> = Vec::new();
     for step in steps {
         let Step::Send(command, data) = step else { continue };
@@ -142,13 +142,13 @@ fn prepare(tape: &mut Tape, steps: &[Step], args: &Args) -> anyhow::Result<()> {
         );
     }
     if !risks.is_empty() {
-        confirm(&format!("{} Go on with the reel on unit {}?", risks.join(" "), tape.unit()), args.yes)?;
+        confirm(&format!("{} Go on with the reel on unit {}?", risks.join(" "), tape.unit()), arguments.yes)?;
     }
-    if args.density.is_some() {
-        tape.set_density(args.density)?;
+    if arguments.density.is_some() {
+        tape.set_density(arguments.density)?;
     }
     tape.allow_writing(steps.iter().any(Step::writes))?;
-    Ok(args.gap.map_or(Ok(()), |gap| tape.set_gap(gap))?)
+    Ok(arguments.gap.map_or(Ok(()), |gap| tape.set_gap(gap))?)
 }
 
 fn risk(command: Command) -> Option<&'static str> {
@@ -187,7 +187,7 @@ fn send_all(tape: &mut Tape, steps: &[Step], answers: &mut Vec<Answer>) -> anyho
         read_cache(tape, answers)?;
         return Err(failure(
             error.to_string(),
-            "they never reached the tape, and have been read back as read-cache",
+            "they are not safely on the tape, and have been read back as read-cache",
         ));
     }
     Ok(sent.and(late)?)
@@ -196,9 +196,11 @@ fn send_all(tape: &mut Tape, steps: &[Step], answers: &mut Vec<Answer>) -> anyho
 fn read_cache(tape: &mut Tape, answers: &mut Vec<Answer>) -> Result<(), Error> {
     let items = tape.read_cache()?;
     let answer = |found, data| Answer { found, data, ..Answer::new(READ_CACHE, Sent::default()) };
-    answers.extend(items.is_empty().then(|| answer(Some("nothing"), Vec::new())));
+    answers.extend(items.is_empty().then(|| answer(Some(Found::Nothing), Vec::new())));
     answers.extend(
-        items.into_iter().map(|item| answer(item.is_none().then_some(MARK), item.unwrap_or_default())),
+        items
+            .into_iter()
+            .map(|item| answer(item.is_none().then_some(Found::TapeMark), item.unwrap_or_default())),
     );
     Ok(())
 }

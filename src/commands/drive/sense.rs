@@ -5,7 +5,7 @@ use std::io::{self, Read};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use tapebridge_tape::{DecodeError, Radix, Sense, SenseKind, SensePart};
 
-use super::status::Shown;
+use super::status::DriveStatus;
 use crate::{
     connect::{self, Connection},
     exit::{Outcome, usage},
@@ -19,7 +19,7 @@ const KINDS: [&str; 7] = ["multiplex", "drive-status", "sense", "controller", "e
 
 #[derive(clap::Args)]
 #[group(skip)]
-pub struct Args {
+pub struct Arguments {
     /// Explain these bytes or this code, without a drive; `-` reads them from standard input
     #[arg(long, num_args = 1.., value_name = "VALUE")]
     decode: Vec<String>,
@@ -36,29 +36,29 @@ pub struct Args {
 }
 
 #[derive(serde::Serialize)]
-struct Report<'a> {
+struct Summary<'a> {
     #[serde(flatten)]
-    drive: Option<Shown<'a>>,
+    drive: Option<DriveStatus<'a>>,
     trouble: Vec<String>,
     #[serde(flatten)]
     sense: Sense,
 }
 
-pub fn run(args: &Args, options: &Options) -> anyhow::Result<Outcome> {
-    if args.decode.is_empty() {
+pub fn run(arguments: &Arguments, options: &Options) -> anyhow::Result<Outcome> {
+    if arguments.decode.is_empty() {
         let connection = Connection::open(options)?;
         let mut tape = connection.tape()?;
         let (status, sense) = (tape.status()?, tape.sense()?);
-        print(Some(Shown::new(&connection, options, status)), sense, options)?;
+        print(Some(DriveStatus::new(&connection, options, status)), sense, options)?;
         connection.finish()?;
     } else {
-        print(None, decode(args, options)?, options)?;
+        print(None, decode(arguments, options)?, options)?;
     }
     Ok(Outcome::Clean)
 }
 
-fn decode(args: &Args, options: &Options) -> anyhow::Result<Sense> {
-    let mut text = args.decode.join(" ");
+fn decode(arguments: &Arguments, options: &Options) -> anyhow::Result<Sense> {
+    let mut text = arguments.decode.join(" ");
     if text == "-" {
         let mut bytes = Vec::new();
         if io::stdin().take(LONGEST_INPUT + 1).read_to_end(&mut bytes)? as u64 > LONGEST_INPUT {
@@ -69,8 +69,8 @@ fn decode(args: &Args, options: &Options) -> anyhow::Result<Sense> {
         }
         text = String::from_utf8_lossy(&bytes).into_owned();
     }
-    let radix = args.octal.then_some(Radix::Octal).or(args.hex.then_some(Radix::Hex));
-    Sense::decode(&text, args.kind, radix, &connect::profile(options)?, options.cable).map_err(|error| {
+    let radix = arguments.octal.then_some(Radix::Octal).or(arguments.hex.then_some(Radix::Hex));
+    Sense::decode(&text, arguments.kind, radix, &connect::profile(options)?, options.cable).map_err(|error| {
         let hint = match error {
             DecodeError::Count(_) => "say what they are with --as KIND",
             DecodeError::Layout { .. } => "name the drive with --drive",
@@ -81,10 +81,10 @@ fn decode(args: &Args, options: &Options) -> anyhow::Result<Sense> {
     })
 }
 
-fn print(drive: Option<Shown<'_>>, sense: Sense, options: &Options) -> io::Result<()> {
+fn print(drive: Option<DriveStatus<'_>>, sense: Sense, options: &Options) -> io::Result<()> {
     let trouble = sense.trouble();
     if options.json {
-        return json(&Report { drive, trouble, sense });
+        return json(&Summary { drive, trouble, sense });
     }
     drive.map_or(Ok(()), |drive| say!("{drive}"))?;
     if sense.parts.is_empty() {

@@ -12,7 +12,7 @@ use crate::{
 };
 
 #[derive(serde::Serialize)]
-pub struct Shown<'a> {
+pub struct DriveStatus<'a> {
     drive: &'a str,
     cable: &'a str,
     unit: u8,
@@ -20,7 +20,7 @@ pub struct Shown<'a> {
     status: Status,
 }
 
-impl<'a> Shown<'a> {
+impl<'a> DriveStatus<'a> {
     pub fn new(connection: &'a Connection, options: &Options, status: Status) -> Self {
         Self {
             drive: connection.profile.name(),
@@ -31,7 +31,7 @@ impl<'a> Shown<'a> {
     }
 }
 
-impl fmt::Display for Shown<'_> {
+impl fmt::Display for DriveStatus<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(
             f,
@@ -47,7 +47,7 @@ impl fmt::Display for Shown<'_> {
 pub fn run(options: &Options) -> anyhow::Result<Outcome> {
     let connection = Connection::open(options)?;
     let status = connection.tape()?.status()?;
-    let shown = Shown::new(&connection, options, status);
+    let shown = DriveStatus::new(&connection, options, status);
     if !status.terminator_power {
         return Err(Error::NoTerminatorPower.into());
     } else if options.json {

@@ -6,9 +6,9 @@ use anyhow::Context;
 use serde::Serialize;
 use tapebridge_image::{Charset, Error, ItemRef, Packing, likely_reading, printable};
 
-use super::input::{self, Input};
 use crate::{
     exit::{Outcome, failure},
+    input::{self, Input},
     options::Options,
     output::{counted, json},
 };

@@ -8,12 +8,12 @@ use std::{
 use serde::Serialize;
 use tapebridge_image::{
     ConvertError, ConvertOptions, Converted, Extras, Format, NewFile, Parity, Reader, Unfit, Writer, convert,
-    same_file,
+    printable_path, same_file,
 };
 
-use super::input::{self, shown};
 use crate::{
     exit::{Outcome, failure, usage},
+    input,
     options::Options,
     output::{counted, json, note, say},
 };
@@ -52,7 +52,7 @@ pub struct Arguments {
 }
 
 #[derive(Serialize)]
-struct Report<'a> {
+struct Summary<'a> {
     from: Format,
     format: Format,
     #[serde(flatten)]
@@ -64,7 +64,7 @@ pub fn run(arguments: &Arguments, options: &Options) -> anyhow::Result<Outcome> 
     let output = &arguments.output;
     let format = arguments.format.or_else(|| Format::from_extension(output)).ok_or_else(|| {
         let hint = "end it in .tap, .e11, .tpc, .aws, .het or .p7b, or give --format";
-        usage(format!("the name {} does not say which format to write", shown(output)), hint)
+        usage(format!("the name {} does not say which format to write", printable_path(output)), hint)
     })?;
     let mut reader = input::open(&arguments.input, arguments.from)?;
     if same_file(&arguments.input, output) {
@@ -72,9 +72,9 @@ pub fn run(arguments: &Arguments, options: &Options) -> anyhow::Result<Outcome> 
     }
     let cannot_write = |error: io::Error| match error.kind() {
         ErrorKind::AlreadyExists => {
-            failure(format!("{} already exists", shown(output)), "add --force to replace it")
+            failure(format!("{} already exists", printable_path(output)), "add --force to replace it")
         }
-        _ => failure(format!("cannot write {}: {error}", shown(output)), ""),
+        _ => failure(format!("cannot write {}: {error}", printable_path(output)), ""),
     };
     let mut file = NewFile::create(output, arguments.force).map_err(cannot_write)?;
     let mut writer = Writer::new(BufWriter::with_capacity(WRITE_SIZE, &mut file), format);
@@ -92,11 +92,11 @@ pub fn run(arguments: &Arguments, options: &Options) -> anyhow::Result<Outcome> 
 
     warn(&converted, &reader, arguments.salvage);
     if options.json {
-        json(&Report { from: reader.format(), format, converted: &converted, extras: reader.extras() })?;
+        json(&Summary { from: reader.format(), format, converted: &converted, extras: reader.extras() })?;
     } else {
         let (blocks, marks) =
             (counted(converted.tally.blocks, "block"), counted(converted.marks, "tape mark"));
-        say!("{}: {blocks} and {marks}, from {} to {format}", shown(output), reader.format())?;
+        say!("{}: {blocks} and {marks}, from {} to {format}", printable_path(output), reader.format())?;
     }
     Ok(if converted.is_clean() { Outcome::Clean } else { Outcome::Damaged })
 }

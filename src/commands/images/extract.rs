@@ -9,15 +9,13 @@ use std::{
 use serde::Serialize;
 use tapebridge_image::{
     Choice, Damage, ExtractError, ExtractOptions, Extracted, Extractor, Mode, Packing, Recipe, RecordFormat,
-    Volume,
+    Volume, printable_path,
 };
 
-use super::{
-    input::{self, Input},
-    listing::JsonListing,
-};
+use super::listing::JsonListing;
 use crate::{
     exit::{Outcome, failure, usage},
+    input::{self, Input},
     options::Options,
     output::{self, counted, note, say},
 };
@@ -143,11 +141,11 @@ fn describe(extracted: &Extracted) -> String {
 fn explain(error: ExtractError, arguments: &Arguments) -> anyhow::Error {
     match error {
         ExtractError::Write { path, source } if source.kind() == ErrorKind::AlreadyExists => failure(
-            format!("{} already exists", input::shown(&path)),
+            format!("{} already exists", printable_path(&path)),
             "extract into another directory; nothing was replaced",
         ),
         ExtractError::Write { path, source } => {
-            failure(format!("cannot write {}: {source}", input::shown(&path)), "")
+            failure(format!("cannot write {}: {source}", printable_path(&path)), "")
         }
         other => anyhow::Error::new(other).context(input::cannot_read(&arguments.input.image)),
     }

@@ -6,13 +6,10 @@ use anyhow::Context;
 use serde::Serialize;
 use tapebridge_image::{Damage, Extras, Format, Survey, Tally, TapeFile, Volume};
 
-use super::{
-    block,
-    input::{self, Input},
-    listing::JsonListing,
-};
+use super::{block, listing::JsonListing};
 use crate::{
     exit::{Outcome, usage},
+    input::{self, Input},
     options::Options,
     output::{counted, grouped},
 };

@@ -3,7 +3,6 @@
 mod block;
 mod convert;
 mod extract;
-pub mod input;
 mod listing;
 mod ls;
 

@@ -7,10 +7,10 @@ use indicatif::{HumanBytes, ProgressBar, ProgressFinish, ProgressStyle};
 use tapebridge_archive::{
     DumpOptions, Error, Observer, Phase, Progress, StopAt, companions, dump, report::Simulated,
 };
-use tapebridge_image::Format;
+use tapebridge_image::{Format, printable_path};
 use tapebridge_tape::Density;
 
-use super::{explain, shown, summary};
+use super::{explain, summary};
 use crate::{
     connect::{Connection, check_distinct},
     exit::{Outcome, failure, print_error},
@@ -99,7 +99,7 @@ pub fn run(arguments: &Arguments, options: &Options) -> anyhow::Result<Outcome> 
         if resumable {
             note!(
                 "hint: what was read is safe in {}; run this again with --resume to carry on",
-                shown(image)
+                printable_path(image)
             );
         }
         return Ok(Outcome::CutShort);

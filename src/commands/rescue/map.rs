@@ -6,10 +6,10 @@ use std::{
 };
 
 use tapebridge_archive::{Error, MapOptions, Report, map};
-use tapebridge_image::{NewFile, same_file};
+use tapebridge_image::{NewFile, printable_path, same_file};
 use tapebridge_tape::Density;
 
-use super::{explain, shown};
+use super::explain;
 use crate::{
     exit::Outcome,
     options::Options,
@@ -48,7 +48,7 @@ pub fn run(arguments: &Arguments, options: &Options) -> anyhow::Result<Outcome> 
     if options.json {
         json(&serde_json::json!({ "image": image.to_string_lossy(), "map": output.to_string_lossy() }))?;
     } else {
-        say!("Drew {} in {}.", shown(image), shown(output))?;
+        say!("Drew {} in {}.", printable_path(image), printable_path(output))?;
     }
     Ok(Outcome::Clean)
 }

@@ -5,10 +5,7 @@ mod map;
 mod merge;
 mod summary;
 
-use std::path::Path;
-
 use tapebridge_archive::Error;
-use tapebridge_image::printable;
 
 use crate::{
     exit::{Outcome, failure, usage},
@@ -33,10 +30,6 @@ impl Command {
             Self::Map(arguments) => map::run(&arguments, options),
         }
     }
-}
-
-fn shown(path: &Path) -> String {
-    printable(&path.to_string_lossy())
 }
 
 /// Adds what to try next.

@@ -3,9 +3,8 @@
 use std::path::Path;
 
 use tapebridge_archive::Report;
-use tapebridge_image::printable;
+use tapebridge_image::{printable, printable_path};
 
-use super::shown;
 use crate::{
     options::Options,
     output::{counted, grouped, json, say},
@@ -18,7 +17,7 @@ pub fn print(report: &Report, image: &Path, options: &Options) -> anyhow::Result
         return Ok(json(report)?);
     }
     let (blocks, marks) = (counted(report.blocks, "block"), counted(report.marks, "tape mark"));
-    say!("{}: {blocks}, {marks}, {}", shown(image), counted(report.bytes, "byte"))?;
+    say!("{}: {blocks}, {marks}, {}", printable_path(image), counted(report.bytes, "byte"))?;
     let length = match report.density {
         Some(density) => format!("About {:.0} ft at {density}", report.feet),
         None => format!("About {:.0} ft, if the density is 1600 bpi", report.feet),
@@ -43,27 +42,19 @@ pub fn print(report: &Report, image: &Path, options: &Options) -> anyhow::Result
             counted(simulated.violations, "violation")
         )?;
     }
-    Ok(say!("The report is {}.", shown(&Report::path_for(image)))?)
+    Ok(say!("The report is {}.", printable_path(&Report::path_for(image)))?)
 }
 
 fn trouble(report: &Report) -> anyhow::Result<()> {
     let totals = report.outcomes;
-    let totals = [
-        (totals.corrected, "corrected by the drive"),
-        (totals.recovered, "recovered"),
-        (totals.reconstructed, "reconstructed"),
-        (totals.unreadable, "unreadable"),
-    ];
-    let totals: Vec<_> = totals
-        .iter()
-        .filter(|total| total.0 > 0)
-        .map(|(count, words)| format!("{} {words}", grouped(*count)))
-        .collect();
-    match report.bad_blocks {
-        0 if report.blocks == 0 => {}
-        0 if totals.is_empty() => say!("Every block is good.")?,
-        0 => say!("Every block is good: {}.", totals.join(", "))?,
-        bad => say!("DAMAGED: {} ({}).", counted(bad, "bad block"), totals.join(", "))?,
+    let mended = listed([(totals.corrected, "corrected by the drive"), (totals.recovered, "recovered")]);
+    let lost = listed([(totals.reconstructed, "reconstructed"), (totals.unreadable, "unreadable")]);
+    match (report.bad_blocks, counted(report.bad_blocks, "bad block")) {
+        (0, _) if report.blocks == 0 => {}
+        (0, _) if mended.is_empty() => say!("Every block is good.")?,
+        (0, _) => say!("Every block is good: {mended}.")?,
+        (_, bad) if mended.is_empty() => say!("DAMAGED: {bad} ({lost}).")?,
+        (_, bad) => say!("DAMAGED: {bad} ({lost}). The rest are good: {mended}.")?,
     }
     let bad = report.events.iter().filter(|event| !event.as_ref().is_ok_and(|event| !event.outcome.is_bad()));
     for event in bad.take(LISTED) {
@@ -84,4 +75,10 @@ fn trouble(report: &Report) -> anyhow::Result<()> {
         say!("  and {} more", grouped(report.bad_blocks - LISTED as u64))?;
     }
     Ok(())
+}
+
+/// The totals that are not zero, each with its words.
+fn listed(totals: [(u64, &str); 2]) -> String {
+    let shown = totals.into_iter().filter(|total| total.0 > 0);
+    shown.map(|(count, words)| format!("{} {words}", grouped(count))).collect::<Vec<_>>().join(", ")
 }

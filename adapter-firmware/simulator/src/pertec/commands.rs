@@ -8,9 +8,10 @@ use super::{
     timing::timing,
 };
 use crate::{
-    deck::{Pass, reject},
     model::{Maker, Model},
+    pass::Pass,
     reel::Density,
+    reject,
     signal::{Signal, odd},
     units::{SECOND, US},
     wiring::{frame_onto, pertec::*, when},
@@ -96,7 +97,8 @@ impl PertecDrive {
     /// Cipher F880 Table 3, under Diagnostic Routine.
     fn service_aid(&mut self, now: u64) {
         match self.input & (FREV | FWRT | FWFM | FEDIT | FERASE) {
-            0 => self.enter(now, Mode::Cycling),
+            // Table 1-3: IFBY lasts as long as the command.
+            0 => self.mode = Mode::Cycling,
             FWFM => self.tell(now, sense::extended_status()),
             lines if lines & !(FREV | FWRT) == 0 => self.acknowledge(now),
             _ => self.refuse(now, reject::ILLEGAL, "the command is not one this drive defines"),
@@ -120,7 +122,7 @@ impl PertecDrive {
             Command::Read => formatter.read(now, reverse),
             Command::Space => formatter.directly(now, |deck, now| deck.pass(now, reverse, false)),
             Command::Search { with_data } => return self.search(now, reverse, with_data),
-            Command::WriteMark => formatter.directly(now, |deck, now| deck.write_mark(now)),
+            Command::WriteMark => formatter.write_mark(now),
             Command::Erase { secure } => formatter.directly(now, |deck, now| deck.erase(now, secure)),
             Command::Write(how) => match formatter.open_write(now, how) {
                 Ok(pass) => return self.receive(pass, command),

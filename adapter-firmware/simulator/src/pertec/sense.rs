@@ -1,10 +1,10 @@
 //! The bytes that the Pertec sense commands send.
 
 use crate::{
-    deck::reject,
     formatter::{CODE_LEVEL, Formatter},
     model::{Maker, Model},
     reel::Density,
+    reject,
     wiring::pertec::{FEDIT, FERASE, FHISP, FLGAP, FREV, FTHR, FWFM, FWRT},
 };
 

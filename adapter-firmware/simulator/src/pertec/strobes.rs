@@ -2,7 +2,7 @@
 
 use super::timing::Timing;
 use crate::{
-    deck::Pass,
+    pass::Pass,
     signal::{Signal, is_odd},
     tally::Tally,
     wiring::{

@@ -6,9 +6,10 @@ use super::{
     status::SEQUENCE_END,
 };
 use crate::{
-    deck::{Pass, Report, reject},
     model::{Maker, Model},
+    pass::{Pass, Report},
     reel::Density,
+    reject,
     signal::Signal,
     units::US,
     wiring::stc::*,
@@ -142,6 +143,10 @@ impl StcDrive {
         };
         self.check(in_order, now, "the SNS, NOP ... CLR sequence was broken");
         self.sensing = code == Code::Sns;
+        // Section 4.4.17.1.
+        let selected =
+            number(input, &[SLX2, SLX1, SLX0]) == 0b011 || self.model().maker() != Maker::StorageTek;
+        self.check(!self.sensing || selected, now, "SNS came without the select lines at drive sense");
         let formatter = &mut self.formatter;
         if code == Code::Sns {
             let now = formatter.cache.synchronise(now, &mut formatter.deck);
@@ -179,7 +184,7 @@ impl StcDrive {
                 pass
             }
             Code::Wrt => return self.write(now, Inscribe::Block),
-            Code::Wtm => formatter.directly(now, |deck, now| deck.write_mark(now)),
+            Code::Wtm => formatter.write_mark(now),
             Code::Erg => formatter.directly(now, |deck, now| deck.erase(now, false)),
             Code::Bsf | Code::Bsb | Code::Fsf | Code::Fsb => {
                 return self.space(

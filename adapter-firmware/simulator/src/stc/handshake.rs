@@ -1,8 +1,8 @@
 //! TREQ against TRAK or STOP: the byte-by-byte part of an STC command.
 
 use crate::{
-    deck::Pass,
     model::{Maker, Model},
+    pass::Pass,
     pertec::due,
     signal::{Signal, is_odd},
     tally::Tally,

@@ -11,9 +11,9 @@ use handshake::{DATA, Handshake};
 
 use crate::{
     bus::Interface,
-    deck::Report,
     formatter::Formatter,
     model::Maker,
+    pass::Report,
     units::{NEVER, US},
     wiring::{stc::*, when},
 };
@@ -260,7 +260,9 @@ impl Interface for StcDrive {
     }
 
     fn output(&self) -> u64 {
-        when(self.selected, self.status.0 | self.dynamic | OSC)
+        // The Telex has one formatter, and so one oscillator, for all four units.
+        let shared = when(self.formatter.deck.model.maker() == Maker::Telex, OSC);
+        when(self.selected, self.status.0 | self.dynamic | OSC) | shared
     }
 
     fn formatter(&mut self) -> &mut Formatter {

@@ -2,10 +2,10 @@
 
 use super::{Mode, StcDrive};
 use crate::{
-    deck::reject,
     formatter::CODE_LEVEL,
     model::{Maker, Model},
     reel::Density,
+    reject,
     wiring::{frame_onto, stc::*, when},
 };
 

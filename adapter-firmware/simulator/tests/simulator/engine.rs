@@ -233,6 +233,22 @@ fn an_abort_does_not_cut_a_block_that_is_being_written() {
     }
 }
 
+/// StorageTek 2920 section 5.2.5: FFEN is ignored until FDBY rises.
+#[test]
+fn an_abort_while_the_tape_is_still_starting_stops_a_security_erase() {
+    let mut host = Host::new(Cable::Pertec, with_ring(Model::Stk2922));
+    host.send(Request::Arm(true));
+    let mut erase = read(Cable::Pertec);
+    let lines = PertecOut::FEDIT | PertecOut::FWRT | PertecOut::FWFM | PertecOut::FERASE | PertecOut::FHISP;
+    (erase.lines, erase.transfer) = (lines.bits(), Transfer::None);
+    host.queue(erase);
+    assert_eq!(host.fates(SECOND / 200), []);
+    host.send(Request::Abort);
+    assert_eq!(host.fates(5 * SECOND), [Fate::Aborted]);
+    assert!(host.sim.with_bus(Bus::is_stopped));
+    assert!(host.sim.tally().feet_moved < 3.0);
+}
+
 #[test]
 fn every_wait_has_a_time_out() {
     for cable in CABLES {

@@ -1,6 +1,7 @@
 //! From a reel to an image: one pass for everything, then back for what failed.
 
 mod head;
+mod identity;
 mod index;
 mod journal;
 mod options;

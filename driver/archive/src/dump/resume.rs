@@ -6,14 +6,17 @@
 
 use std::{fs, path::Path};
 
-use tapebridge_image::ItemRef;
+use tapebridge_image::{ItemRef, printable_path};
 use tapebridge_tape::{Direction, Found, ReadAhead};
 
-use super::{Job, Phase, index::Index, journal::Journal, pass::Reading, store::Store, tail, walk::Walk};
+use super::{
+    Job, Phase, identity::Evidence, index::Index, journal::Journal, pass::Reading, store::Store, tail,
+    walk::Walk,
+};
 use crate::{
     error::{Error, Named, Result},
     files,
-    print::{Kind, Print, resemble},
+    print::{Kind, Print},
     report::{Event, Method, Report, Run, StopReason, account::whole},
 };
 
@@ -23,8 +26,6 @@ const CHECKED_BEYOND: u64 = 64;
 const SUSPECT_MARKS: u64 = 3;
 /// A disk loses no less than this at a time.
 const SECTOR: usize = 512;
-/// A bad block shorter than this may be wrong throughout, and so resemble nothing.
-const RECOGNISABLE: u32 = 64;
 
 /// Where resuming leaves the job.
 pub struct Resumed {
@@ -42,7 +43,7 @@ pub fn old_report(image: &Path) -> Result<Option<Report>> {
         Err(error @ Error::BadReport { .. }) if path.is_file() => {
             let aside = files::unused(&path, ".bad");
             fs::rename(&path, &aside).writing(&aside)?;
-            log::warn!("{error}; it is now {}, and a new one will be made", files::shown(&aside));
+            log::warn!("{error}; it is now {}, and a new one will be made", printable_path(&aside));
             Ok(None)
         }
         opened => opened,
@@ -116,7 +117,7 @@ impl Job<'_> {
         } else {
             ReadAhead::Reel
         });
-        let (mut needs_proof, mut proven) = (false, false);
+        let mut evidence = Evidence::default();
         while let Some(place) = walk.head.place().filter(|&place| place < end) {
             let Some(saved) = walk.index.get(place)? else { break };
             self.show(Phase::Checking, saved.block, Some(self.store.held.blocks));
@@ -125,7 +126,7 @@ impl Job<'_> {
                 Found::Mark => None,
                 Found::NoBurst => return Err(Error::NoBurst),
                 // Another drive may stop sooner past the marker.
-                Found::EndOfTape if proven => {
+                Found::EndOfTape if evidence.has_match() => {
                     resumed.finished.get_or_insert(StopReason::EndOfTape);
                     break;
                 }
@@ -133,9 +134,9 @@ impl Job<'_> {
             };
             if let Some(reading) = &reading {
                 self.note_density();
-                needs_proof |=
-                    saved.print.length >= RECOGNISABLE || saved.print.kind == Kind::Good && reading.is_good();
-                proven = proven || resemble(&walk.index.data(saved)?, reading.data());
+                if !evidence.is_conclusive() {
+                    evidence.compare(saved.print, &walk.index.data(saved)?, reading);
+                }
             }
             let unexpected = walk.pass(reading, Direction::Forward)?;
             if walk.head.place().is_none() {
@@ -154,7 +155,7 @@ impl Job<'_> {
             }
             stage(walk, gains)?;
         }
-        if needs_proof && !proven {
+        if !evidence.suffices() {
             return Err(Error::UnprovenReel);
         } else if resumed.finished.is_none() && !walk.head.is_sure() {
             return Err(Error::PlaceInDoubt);

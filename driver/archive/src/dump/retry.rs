@@ -91,17 +91,20 @@ impl<'a, 'b> Retry<'a, 'b> {
         Ok(self.targets.first().map(|first| first.address))
     }
 
+    /// Whether a target is owed a read, counting those that wait to be placed.
+    fn is_owed(&self, target: &Target) -> bool {
+        let mut tries = target.tries;
+        for (at, held) in self.walk.held.iter().enumerate() {
+            if self.walk.head.addresses(at).next() == Some(Some(target.address)) {
+                tries.count(held);
+            }
+        }
+        target.is_owed(tries, self.job.options, self.reverse_works)
+    }
+
     /// The addresses of the first and last targets that are owed a read.
     fn owed(&self) -> Option<(u64, u64)> {
-        let mut owed = self.targets.iter().filter(|target| {
-            let mut tries = target.tries;
-            for (at, held) in self.walk.held.iter().enumerate() {
-                if self.walk.head.addresses(at).next() == Some(Some(target.address)) {
-                    tries.count(held);
-                }
-            }
-            target.is_owed(tries, self.job.options, self.reverse_works)
-        });
+        let mut owed = self.targets.iter().filter(|target| self.is_owed(target));
         let first = owed.next()?.address;
         Some((first, owed.next_back().map_or(first, |last| last.address)))
     }
@@ -156,10 +159,32 @@ impl<'a, 'b> Retry<'a, 'b> {
             self.reverse_works = self.walk.read_back_to(tape, start)?;
         } else {
             self.walk.method = self.tactics.method(cleaning.then_some(Method::Cleaner));
-            self.walk.read_to(tape, end)?;
+            if self.job.report.density == Some(Density::Nrzi) && sweep % 6 < 2 {
+                self.reread_in_place()?;
+            }
+            self.walk.read_to(self.job.tape, end)?;
         }
         self.walk.wanted = 0..0;
         self.walk.method = self.tactics.method(None);
+        Ok(())
+    }
+
+    /// A formatter that keeps the NRZI check characters to itself may rebuild the track in error, but
+    /// only if a backspace and a read directly follow the failed read (Telex 9250 section 4.12).
+    fn reread_in_place(&mut self) -> Result<()> {
+        for at in 0..self.targets.len() {
+            let address = self.targets[at].address;
+            if !self.is_owed(&self.targets[at]) || self.walk.head.place() > Some(address) {
+                continue;
+            }
+            self.walk.read_to(self.job.tape, address + 1)?;
+            let last = self.walk.held.last().map(|held| &held.reading);
+            let failed = last.is_some_and(|last| !last.is_good() && last.block.check_characters.is_none());
+            if failed && self.is_owed(&self.targets[at]) {
+                self.walk.space_back_to(self.job.tape, address)?;
+                self.walk.read_to(self.job.tape, address + 1)?;
+            }
+        }
         Ok(())
     }
 

@@ -12,8 +12,7 @@ use super::{
 use crate::{
     Report,
     error::{Error, Named, Result},
-    files,
-    flags::Items,
+    files, flags,
 };
 
 /// Makes an empty image and a report that says it is unfinished. Returns any item read on the way.
@@ -68,15 +67,14 @@ pub fn again(image: &Path, options: &DumpOptions, old: Option<&Report>) -> Resul
     }
     let make_master = !files::exists(&master);
     if make_master {
-        let sha256 = files::sha256(image)?;
-        let (reader, old) =
-            (Reader::open_as(image, format).reading(image)?, old.filter(|old| old.sha256 == sha256));
+        let (sha256, mut reader) = (files::sha256(image)?, Reader::open_as(image, format).reading(image)?);
+        flags::restore_from(old.filter(|old| old.sha256 == sha256), &mut reader);
         files::replace(&master, |out| {
-            let (mut items, mut writer) = (Items::new(reader, image, old), Writer::new(out, Format::Simh));
-            while let Some((item, _)) = items.take()? {
-                writer.write_item(&item).writing(&master)?;
-            }
-            items.damage.map_or(Ok(()), |_| Err(not_resumable()))
+            let mut writer = Writer::new(out, Format::Simh);
+            reader.try_for_each(|item| match item {
+                Err(error) if error.damage().is_some() => Err(not_resumable()),
+                item => writer.write_item(&item.reading(image)?).writing(&master),
+            })
         })?;
     }
     Ok((Store::open(&master, &files::beside(image, files::JOURNAL))?, make_master))

@@ -5,7 +5,7 @@ use std::{
     io::{self, BufRead, BufReader, Read, Seek, SeekFrom},
 };
 
-use tapebridge_image::{MAX_BLOCK, NewFile};
+use tapebridge_image::{MAX_BLOCK, NewFile, printable_path};
 
 use super::{index::not_plain, store::Store};
 use crate::{
@@ -66,7 +66,7 @@ pub fn cut(store: &mut Store, finished: bool) -> Result<()> {
             io::copy(&mut tail, &mut copy).and_then(|_| copy.commit()).writing(&aside)?;
             log::warn!(
                 "the image ends in bytes that are not whole blocks; they are now in {}",
-                files::shown(&aside)
+                printable_path(&aside)
             );
         }
     }

@@ -55,8 +55,7 @@ pub struct Chart {
 impl Chart {
     pub fn of(image: &Path, report: Option<&Report>, density: Option<Density>) -> Result<Self> {
         let mut chart = Self { density, cells: vec![Cell::default(); CELLS], ..Self::default() };
-        let (mut items, mut digest) =
-            (Items::new(flags::open(image, report)?, image, report), tapebridge_image::Digest::new());
+        let (mut items, mut digest) = (Items::open(image, report)?, tapebridge_image::Digest::new());
         while let Some((item, _)) = items.take()? {
             chart.held.pass((&item).into());
             digest.item(&item);
@@ -65,7 +64,7 @@ impl Chart {
         chart.digest = report.map_or(digest.finish(), |report| report.digest.clone());
         (chart.feet, chart.logical_end) = (chart.held.feet(density), chart.held.logical_end(density));
         chart.list_files(image, report)?;
-        chart.plot(Items::new(flags::open(image, report)?, image, report))?;
+        chart.plot(Items::open(image, report)?)?;
         Ok(chart)
     }
 

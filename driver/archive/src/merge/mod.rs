@@ -51,7 +51,7 @@ struct Input<'a> {
 
 impl Input<'_> {
     fn items(&self) -> Result<Items<'_>> {
-        Ok(Items::new(flags::open(self.path, self.report.as_ref())?, self.path, self.report.as_ref()))
+        Items::open(self.path, self.report.as_ref())
     }
 
     fn keys(&self) -> Result<Vec<Key>> {

@@ -144,7 +144,7 @@ pub fn publish(report: &mut Report, image: &Path, format: Format) -> Result<()> 
         }
         report.flagged_digest = Some(std::mem::replace(&mut report.digest, digest.finish()));
         report.conclusions.push(format!(
-            "{format} has no error flag, so in this image the bad blocks look good and any without data \
+            "{format} has no error flag, so to other programs the bad blocks look good, and any without data \
              are left out. The SIMH image beside it, whose name ends in {}, has the flags: keep it.",
             files::MASTER
         ));

@@ -3,7 +3,7 @@
 use std::{
     fmt,
     io::{self, BufRead, BufReader, Read, Seek, SeekFrom, Write},
-    sync::{Mutex, PoisonError},
+    sync::{Arc, Mutex, PoisonError},
 };
 
 use serde::{
@@ -194,7 +194,7 @@ impl Event {
 /// A list of events in the order of their blocks. A long one is kept in a temporary file.
 pub struct Events {
     /// A line of JSON for each.
-    lines: Mutex<SpooledTempFile>,
+    lines: Arc<Mutex<SpooledTempFile>>,
     count: u64,
     last_block: Option<u64>,
 }
@@ -211,8 +211,8 @@ impl Events {
     }
 
     /// The events. An error is a failure of the temporary file.
-    pub fn iter(&self) -> impl Iterator<Item = io::Result<Event>> {
-        BufReader::new(Cursor { events: self, offset: 0 })
+    pub fn iter(&self) -> impl Iterator<Item = io::Result<Event>> + Send + use<> {
+        BufReader::new(Cursor { lines: Arc::clone(&self.lines), offset: 0 })
             .lines()
             .map(|line| Ok(serde_json::from_str(&line?)?))
     }
@@ -223,7 +223,7 @@ impl Events {
         }
         let mut line = serde_json::to_vec(event)?;
         line.push(b'\n');
-        let lines = self.lines.get_mut().unwrap_or_else(PoisonError::into_inner);
+        let mut lines = self.lines.lock().unwrap_or_else(PoisonError::into_inner);
         lines.seek(SeekFrom::End(0))?;
         self.count += 1;
         lines.write_all(&line)
@@ -231,14 +231,14 @@ impl Events {
 }
 
 /// Lets several iterators share the file.
-struct Cursor<'a> {
-    events: &'a Events,
+struct Cursor {
+    lines: Arc<Mutex<SpooledTempFile>>,
     offset: u64,
 }
 
-impl Read for Cursor<'_> {
+impl Read for Cursor {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let mut lines = self.events.lines.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut lines = self.lines.lock().unwrap_or_else(PoisonError::into_inner);
         lines.seek(SeekFrom::Start(self.offset))?;
         lines.read(buffer).inspect(|&count| self.offset += count as u64)
     }
@@ -246,7 +246,7 @@ impl Read for Cursor<'_> {
 
 impl Default for Events {
     fn default() -> Self {
-        Self { lines: Mutex::new(SpooledTempFile::new(IN_MEMORY)), count: 0, last_block: None }
+        Self { lines: Arc::new(Mutex::new(SpooledTempFile::new(IN_MEMORY))), count: 0, last_block: None }
     }
 }
 

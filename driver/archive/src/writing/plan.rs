@@ -15,9 +15,9 @@ pub struct Plan {
     /// All that can be written.
     pub amount: Amount,
     /// Blocks flagged as read with an error.
-    pub flagged: u64,
+    pub bad_blocks: u64,
     /// Blocks with no bytes, which cannot be written and are not in `amount`.
-    pub empty: u64,
+    pub dropped_blocks: u64,
     /// How many tape marks in a row it ends with.
     pub final_marks: u64,
     first_doubtful: Option<u64>,
@@ -52,16 +52,16 @@ impl Plan {
                 plan.final_marks += 1;
                 continue;
             };
-            let number = plan.amount.blocks + plan.empty;
+            let number = plan.amount.blocks + plan.dropped_blocks;
             if bad || data.is_empty() {
-                plan.flagged += 1;
+                plan.bad_blocks += 1;
                 plan.first_doubtful.get_or_insert(number);
             }
             if data.len() > plan.longest.0 {
                 plan.longest = (data.len(), number);
             }
             if data.is_empty() {
-                plan.empty += 1;
+                plan.dropped_blocks += 1;
             } else {
                 plan.amount.add(Some(data.len()));
                 plan.final_marks = 0;
@@ -82,7 +82,7 @@ impl Plan {
     pub fn check(&self, tape: &mut Tape, allow_flagged: bool) -> Result<(), Refusal> {
         let ((length, block), limit) = (self.longest, tape.longest_write());
         if let Some(first) = self.first_doubtful.filter(|_| !allow_flagged) {
-            Err(Refusal::Flagged { first, count: self.flagged })
+            Err(Refusal::Flagged { first, count: self.bad_blocks })
         } else if self.amount == Amount::default() {
             Err(Refusal::Nothing)
         } else if length > limit {

@@ -27,7 +27,7 @@ pub enum DifferenceKind {
     #[error("the image has a tape mark and the reel has a block")]
     MissingMark,
     #[error("the image has a bad block with no bytes, and the reel has nothing in its place")]
-    Omitted,
+    Dropped,
     #[error("the reel ends here and the image goes on")]
     ReelEnds,
     #[error("the image ends here and the reel goes on")]
@@ -65,7 +65,7 @@ pub struct Verified {
     /// Blocks that the drive had to correct: a sign of weak tape or a dirty head.
     pub corrected: u64,
     /// Blocks that the image flags as bad, so that matching them proves little.
-    pub flagged: u64,
+    pub bad_blocks: u64,
     /// What stopped the comparison, other than its findings.
     #[serde(skip)]
     pub failure: Option<Failure>,
@@ -121,14 +121,14 @@ fn compare(
         }
         in_a_row = if kind.is_some() { in_a_row + 1 } else { 0 };
         if let Some(kind) = kind {
-            ahead = (kind == DifferenceKind::Omitted).then_some(found);
+            ahead = (kind == DifferenceKind::Dropped).then_some(found);
             let ended = kind == DifferenceKind::ReelEnds;
             verified.differ(kind);
             if ended || in_a_row > HOPELESS {
                 return Ok(());
             }
         }
-        verified.flagged += u64::from(matches!(item, ItemRef::Block { bad: true, .. }));
+        verified.bad_blocks += u64::from(matches!(item, ItemRef::Block { bad: true, .. }));
         verified.amount.add(match item {
             ItemRef::Block { data, .. } => Some(data.len()),
             ItemRef::Mark => None,
@@ -148,7 +148,7 @@ fn difference(item: ItemRef<'_>, found: &Found) -> Option<DifferenceKind> {
         (_, Found::Block(block)) if !block.is_good() => {
             DifferenceKind::Unreadable { findings: block.findings.to_string() }
         }
-        (ItemRef::Block { data: [], .. }, _) => DifferenceKind::Omitted,
+        (ItemRef::Block { data: [], .. }, _) => DifferenceKind::Dropped,
         (ItemRef::Block { data, .. }, Found::Block(block)) if data.len() != block.data.len() => {
             DifferenceKind::Length { image: data.len(), reel: block.data.len() }
         }

@@ -19,7 +19,7 @@ pub enum WriteStop {
     /// The tape's interrupt flag was set.
     Interrupted,
     /// See [`Written::failure`].
-    Failed,
+    Error,
 }
 
 /// What reached the tape.
@@ -97,7 +97,7 @@ pub fn write(
         None => WriteStop::Complete,
         Some(Failure::Tape(Error::EndOfTape)) => WriteStop::EndOfTape,
         Some(Failure::Tape(Error::Interrupted)) => WriteStop::Interrupted,
-        Some(_) => WriteStop::Failed,
+        Some(_) => WriteStop::Error,
     };
     Ok(Written {
         amount: ledger.confirmed,

@@ -54,6 +54,40 @@ fn a_reel_that_gives_only_errors_proves_nothing() {
 }
 
 #[test]
+fn a_label_that_two_reels_share_does_not_make_them_one() {
+    let labelled = |blocks: &[_]| [&[good(format!("{:80}", "VOL1SCRTCH").into()), MARK], blocks].concat();
+    let spoilt = [bad(bytes(1, 500)), bad(bytes(2, 600)), MARK, MARK];
+    let lost = [bad(Vec::new()), MARK, MARK];
+    let cases = [
+        (&spoilt[..], file(50..52), ""),
+        (&spoilt[..], file(50..52), "transient@1:1 transient@2:1"),
+        (&spoilt[..2], file(50..60), ""),
+        (&lost[..], file(50..51), ""),
+        (&file(0..1)[..1], file(50..60), "bad@1"),
+    ];
+    for (saved, other, faults) in cases {
+        let shelf = Shelf::new();
+        write_image(&shelf.image(), &labelled(saved));
+        let before = shelf.snapshot();
+        let error =
+            mount(DRIVE, &labelled(&other), faults).try_dump(&shelf, &resuming(retries(6))).unwrap_err();
+        assert!(matches!(error, Error::UnprovenReel), "{error}");
+        assert_eq!(shelf.snapshot(), before);
+    }
+}
+
+#[test]
+fn a_bad_copy_that_is_cut_off_or_garbage_does_not_keep_the_right_reel_out() {
+    for (blocks, copy) in [(2, bytes(1, 100)[..70].to_vec()), (9, vec![0xff; 40])] {
+        let (shelf, mut saved) = (Shelf::new(), file(0..blocks));
+        saved[1] = bad(copy);
+        write_image(&shelf.image(), &saved);
+        mount(DRIVE, &file(0..blocks), "").dump(&shelf, &resuming(retries(6)));
+        assert_eq!(shelf.items(), file(0..blocks));
+    }
+}
+
+#[test]
 fn a_finished_image_has_only_its_bad_blocks_retried_and_is_never_made_worse() {
     let shelf = Shelf::new();
     mount(DRIVE, &file(0..400), "bad@5 flaky@9").dump(&shelf, &retries(6));

@@ -54,6 +54,19 @@ fn the_tactics_are_tried_in_turn() {
     }
 }
 
+/// Telex 9250 section 4.12.
+#[test]
+fn a_telex_is_given_the_commands_that_make_it_correct_nrzi() {
+    for cable in [Cable::Pertec, Cable::Stc] {
+        let faults = "dead-track@0:3 dead-track@9:P dead-track@10:0 dead-track@19:7";
+        let (shelf, rig) =
+            (Shelf::new(), setup(Model::Telex9250, cable, Density::Nrzi, &file(0..20), faults).mount());
+        let report = rig.dump(&shelf, &retries(6));
+        assert_eq!(shelf.items(), file(0..20));
+        assert_eq!(report.outcomes.recovered, 4);
+    }
+}
+
 #[test]
 fn the_cleaner_action_takes_the_block_a_foot_back() {
     let feet = |allowed| {

@@ -1,17 +1,17 @@
 //! The ioctls that only look.
 
 use super::{Behind, St};
-use crate::{Error, Report, Result};
+use crate::{DeviceStatus, Error, Result};
 
 impl St {
     /// `MTIOCGET`.
-    pub fn status(&mut self) -> Result<Report> {
+    pub fn status(&mut self) -> Result<DeviceStatus> {
         self.operation(|st| {
             st.flush()?;
             let drive = st.look()?;
             let (position, place) = (st.position(), &st.place);
             let block = position.map(|at| at.block).or((place.behind == Behind::Mark).then_some(0));
-            let report = Report {
+            let device = DeviceStatus {
                 drive,
                 file: position.map(|at| at.file).filter(|_| !place.hide_file),
                 block: block.filter(|_| !place.hide_block),
@@ -23,8 +23,8 @@ impl St {
             };
             let (chosen, earlier) = (st.density.filter(|_| drive.load_point), st.rewrites_at_open);
             let tape = st.tape()?;
-            let soft_errors = report.soft_errors + tape.rewrites().saturating_sub(earlier);
-            Ok(Report { density: chosen.or(tape.density()), soft_errors, ..report })
+            let soft_errors = device.soft_errors + tape.rewrites().saturating_sub(earlier);
+            Ok(DeviceStatus { density: chosen.or(tape.density()), soft_errors, ..device })
         })
     }
 

@@ -2,6 +2,7 @@
 
 mod aws;
 mod compression;
+mod lost_flags;
 pub(crate) mod p7b;
 mod reader;
 mod recognise;
@@ -12,6 +13,7 @@ mod source;
 mod tpc;
 mod writer;
 
+pub use lost_flags::LostFlag;
 pub(crate) use reader::Outline;
 pub use reader::{Extras, Reader};
 pub(crate) use sink::Sink;

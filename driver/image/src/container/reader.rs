@@ -3,7 +3,7 @@
 use std::{
     fmt,
     fs::{self, File},
-    io::{Cursor, Read, Seek},
+    io::{self, Cursor, Read, Seek},
     iter::FusedIterator,
     path::Path,
 };
@@ -13,6 +13,7 @@ use serde::Serialize;
 use super::{
     Found, Parser, aws,
     compression::Expander,
+    lost_flags::{LostFlag, LostFlags},
     recognise::{parser_for, recognise},
     resync,
     source::{Input, Source},
@@ -47,6 +48,7 @@ pub struct Reader {
     scratch: Vec<u8>,
     expander: Expander,
     current: Found,
+    lost_flags: Option<LostFlags>,
     wary: bool,
     ended: bool,
 }
@@ -95,9 +97,16 @@ impl Reader {
             scratch,
             expander,
             current: Found::Mark,
+            lost_flags: None,
             wary: false,
             ended: false,
         })
+    }
+
+    /// Gives the blocks back the error flags that the format could not hold. The `flags` are in the
+    /// order of their blocks, and no item has been read yet.
+    pub fn restore_flags(&mut self, flags: impl Iterator<Item = io::Result<LostFlag>> + Send + 'static) {
+        self.lost_flags = Some(LostFlags::new(flags));
     }
 
     /// The format, as far as the image has shown it. SIMH and E11 are the same until a block of odd
@@ -182,6 +191,24 @@ impl Reader {
 
     #[inline]
     pub(crate) fn advance(&mut self) -> Result<Option<Outline>, Error> {
+        if self.lost_flags.is_none() { self.next_stored() } else { self.next_restored() }
+    }
+
+    #[cold]
+    fn next_restored(&mut self) -> Result<Option<Outline>, Error> {
+        let flags = self.lost_flags.as_mut().filter(|_| !self.ended);
+        let item = if flags.map_or(Ok(false), LostFlags::is_left_out).inspect_err(|_| self.ended = true)? {
+            // Like a mark, it has no data to fetch.
+            self.current = Found::Mark;
+            Some(Outline::Block { length: 0, bad: true })
+        } else {
+            self.next_stored()?
+        };
+        Ok(item.zip(self.lost_flags.as_mut()).map(|(item, flags)| flags.pass(item)))
+    }
+
+    #[inline]
+    fn next_stored(&mut self) -> Result<Option<Outline>, Error> {
         if std::mem::replace(&mut self.ended, true) {
             return Ok(None);
         }

@@ -16,7 +16,7 @@ pub use recipe::{Recipe, likely_reading};
 pub use select::Choice;
 
 use crate::{
-    Charset, Contents, Error, Packing, RecordFormat, Survey, TapeFile,
+    Charset, Contents, Error, Packing, RecordFormat, Survey, TapeFile, printable_path,
     survey::{Clues, Visitor},
 };
 use pipeline::Pipeline;
@@ -79,7 +79,7 @@ pub enum ExtractError {
     #[error(transparent)]
     Read(#[from] Error),
     /// A file could not be written, or was there already.
-    #[error("cannot write {}", path.display())]
+    #[error("cannot write {}", printable_path(path))]
     Write {
         /// The file.
         path: PathBuf,

@@ -216,7 +216,13 @@ impl Checkup {
                 fault::found(FaultKind::Stuck, &[Line::FLWD], "the drive takes only the start of a block")
             }
             Fate::Done if !findings.is_failure() => Ok(Vec::new()),
-            Fate::Done => fault::found(FaultKind::Drive, &[], format!("the looped block failed: {findings}")),
+            Fate::Done => {
+                // Telex 9250 manual: "Formatter LWR is not implemented for NRZI format".
+                let is_telex = self.drive.profile.family == Family::Telex9250;
+                let excuse =
+                    if is_telex { " (a healthy drive may refuse it while set to 800 bpi)" } else { "" };
+                fault::found(FaultKind::Drive, &[], format!("the looped block failed: {findings}{excuse}"))
+            }
             Fate::Silence if self.drive.cable == Cable::Pertec => {
                 // The loopback test, where there is one, has proved FLWD.
                 let suspects = &[Line::FDWDS, Line::FLWD][..if self.has_wrap_tests() { 1 } else { 2 }];

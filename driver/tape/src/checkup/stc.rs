@@ -109,7 +109,8 @@ fn sequencer(checkup: &mut Checkup) -> Result<Vec<Fault>> {
     // A faulty select line hides a byte, so a bit counts if it shows in any. The wrap test sees to those lines.
     let mut bits = [0; MULTIPLEX_BUS.len()];
     for step in 0..MULTIPLEX_STEPS {
-        for (byte, shown) in next(checkup, NOP)?.multiplex().into_iter().enumerate() {
+        let select = [NOP, &[SLX0], &[SLX1], &[SLX1, SLX0]][step / bits.len()];
+        for (byte, shown) in next(checkup, select)?.multiplex().into_iter().enumerate() {
             bits[step % bits.len()] |=
                 if byte == step / bits.len() { shown } else { shown & !LIVE_BITS[byte] };
         }

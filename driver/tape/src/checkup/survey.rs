@@ -113,7 +113,7 @@ impl Checkup {
             {
                 stuck.insert(line);
                 survey.faults.push(fault);
-            } else if !ignores_address {
+            } else if !ignores_address && line != SSC {
                 survey.doubts.push(fault);
             }
         }
@@ -135,14 +135,16 @@ impl Checkup {
             )];
         } else if !idle.status.online {
             let others: Vec<String> = online.iter().map(|(unit, _)| unit.to_string()).collect();
+            // A formatter that serves several units shows its oscillator at every address.
+            let has_power = idle.ever.contains(&OSC) && (is_2920 || others.is_empty());
             let evidence = match others.as_slice() {
-                _ if idle.ever.contains(&OSC) => format!("unit {unit} has power but is not online"),
+                _ if has_power => format!("unit {unit} has power but is not online"),
                 [] => "no drive is online at any address".to_owned(),
                 _ => {
                     format!("no drive is online as unit {unit}, but one is as unit {}", others.join(" and "))
                 }
             };
-            let suspects = if idle.ever.contains(&OSC) { &[] } else { line::address(cable) };
+            let suspects = if has_power { &[] } else { line::address(cable) };
             return vec![Fault::new(FaultKind::Absent, suspects, evidence)];
         } else if cable == Cable::Pertec || !is_2920 {
             return Vec::new();

@@ -1,6 +1,6 @@
 //! Fetching sense bytes from a drive, and using them to name the cause of a failure.
 
-use tapebridge_protocol::{Cable, Malformed};
+use tapebridge_protocol::{Cable, Malformed, StcOut};
 
 use super::{Sense, SenseKind, join_halves, storagetek::CONTROLLER};
 use crate::{
@@ -27,6 +27,10 @@ impl ControllerSense {
 
     pub fn write_error(&self) -> bool {
         self.0[1] & 0x80 != 0
+    }
+
+    pub fn position_lost(&self) -> bool {
+        self.0[1] & 0x10 != 0
     }
 
     pub fn retries(&self) -> u8 {
@@ -158,10 +162,12 @@ impl Drive {
         let mut bytes = vec![self.sample()?.multiplex()[3]];
         let pairs = (1..count).flat_map(|_| [Command::ReadSense, Command::NoOperation]);
         let commands: Vec<Command> = pairs.chain([Command::Clear]).collect();
-        let mut chained = false;
+        // The select lines stay as they are for the whole sequence (2920 manual, section 4.4.17.1).
+        let (select, mut chained) = (self.code(Command::ReadSense)?.lines & StcOut::SELECT.bits(), false);
         for batch in commands.chunks(usize::from(self.identity.queue)) {
             for &command in batch {
                 let mut cycle = self.cycle(command, 0)?;
+                cycle.lines |= select;
                 cycle.chained = std::mem::replace(&mut chained, true);
                 cycle.reset_if_abandoned = command != Command::Clear;
                 self.submit(cycle, &[])?;

@@ -3,7 +3,12 @@
 
 use tapebridge_protocol::{AdapterStatus, Cable, Ending, Pace};
 
-use super::{CacheMode, Tape, write::Item};
+use super::{
+    CacheMode, Tape,
+    place::Print,
+    rewrite::{Bearings, Failure},
+    write::Item,
+};
 use crate::{Command, Error, Findings, Result, Tracks, findings::Check, sense::ControllerSense};
 
 /// The most that the cache holds (section 2.15.1).
@@ -57,16 +62,24 @@ impl Tape {
             return Ok(false);
         }
         let mut stranded = self.read_stranded(&sense)?;
-        // A block that crossed the cable whole is in the cache too, but is still in the queue.
-        let crossed = refused
-            .is_some_and(|ending| ending.length > 0 && ending.status() & AdapterStatus::OVERRUN.bits() == 0);
-        if crossed && stranded.pop().as_ref() != self.writing.waiting.front() {
+        let cached = Vec::from(std::mem::take(&mut self.writing.cached));
+        // What brought the news may be in the cache too, and is still in the queue.
+        let next = self.writing.waiting.front();
+        let with_it =
+            stranded.split_last().is_some_and(|(last, rest)| Some(last) == next && cached.ends_with(rest));
+        let without_it = cached.ends_with(&stranded);
+        let is_in_cache = match (refused, next) {
+            // Nothing shows whether a mark was taken, so only one of the two may fit.
+            (Some(_), Some(None)) if with_it && without_it => return Err(Error::CacheMismatch),
+            (Some(_), Some(None)) => with_it,
+            (Some(ending), _) => ending.length > 0 && ending.status() & AdapterStatus::OVERRUN.bits() == 0,
+            (None, _) => false,
+        };
+        let fits = if is_in_cache { with_it } else { without_it };
+        if !fits {
             return Err(Error::CacheMismatch);
         }
-        let cached = std::mem::take(&mut self.writing.cached);
-        if stranded.len() > cached.len() || !cached.iter().skip(cached.len() - stranded.len()).eq(&stranded) {
-            return Err(Error::CacheMismatch);
-        }
+        stranded.truncate(stranded.len() - usize::from(is_in_cache));
         let address = self.place.address - stranded.len() as i64;
         self.place.rewind_to(address);
         stranded.into_iter().rev().for_each(|item| self.writing.waiting.push_front(item));
@@ -75,7 +88,19 @@ impl Tape {
             dead_tracks: Tracks::from_bits(sense.dead_tracks()),
             reject: None,
         };
-        self.skip_bad_tape(address, u32::from(sense.retries()) + 1, findings)?;
+        // The manual does not promise that the drive erased its last attempt.
+        let failed = self.writing.waiting.front().and_then(Option::as_deref).map(Print::of);
+        let bearings = match failed {
+            _ if failed.is_none() || sense.position_lost() => Bearings::LoadPoint,
+            _ if failed == self.place.print(address - 1) => Bearings::Marks,
+            _ => Bearings::Blocks,
+        };
+        self.skip_bad_tape(Failure {
+            address,
+            attempts: u32::from(sense.retries()) + 1,
+            bearings,
+            findings,
+        })?;
         Ok(true)
     }
 

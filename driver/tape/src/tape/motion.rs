@@ -213,7 +213,7 @@ impl Tape {
     /// Backs up to just after the item before `wanted`, and makes sure that it is that item.
     pub(super) fn return_to(&mut self, wanted: i64) -> Result<()> {
         let landmark = self.place.print(wanted - 1);
-        let mark_before = self.place.marks.iter().rposition(|&mark| mark < wanted);
+        let mark_before = self.place.mark_before(wanted);
         let can_recount = mark_before.is_some() || self.place.anchored;
         let recognisable =
             matches!(landmark, Some(Print::Block { .. })) && self.is_unlike_neighbours(wanted - 1);
@@ -268,7 +268,8 @@ impl Tape {
     }
 
     /// Goes back to a mark, or else to load point, and counts forward from there.
-    fn recount(&mut self, wanted: i64, mark: Option<usize>) -> Result<()> {
+    pub(super) fn recount(&mut self, wanted: i64, mark: Option<usize>) -> Result<()> {
+        let marks_before: Vec<i64> = self.place.marks.iter().copied().filter(|&at| at < wanted).collect();
         match mark {
             Some(index) => {
                 // Noise may pass for blocks in reverse, but not for this many.
@@ -289,7 +290,7 @@ impl Tape {
                 break;
             }
         }
-        if self.place.address == wanted && self.place.marks.len() == mark.map_or(0, |index| index + 1) {
+        if self.place.address == wanted && self.place.marks == marks_before {
             return Ok(());
         }
         self.lose_place();

@@ -104,6 +104,11 @@ impl Place {
         self.address = address;
     }
 
+    /// The index in `marks` of the last one before an address.
+    pub fn mark_before(&self, address: i64) -> Option<usize> {
+        self.marks.iter().rposition(|&mark| mark < address)
+    }
+
     /// The item at an address behind the head, if it is remembered.
     pub fn print(&self, address: i64) -> Option<Print> {
         let back = usize::try_from(self.address - address).ok()?;

@@ -1,14 +1,13 @@
 //! Any one command of the profile, under the same guards as the rest of `Tape`.
 
-use tapebridge_protocol::{Cable, Fate};
+use tapebridge_protocol::{Action, Cable, Fate, PertecIn};
 
-use super::{LOADING, Stop, Tape, motion::stop_for, place::Print};
+use super::{LOADING, Stop, Tape, motion::stop_for, place::Print, write::ERASE_GAP_FEET};
 use crate::{Check, Command, Density, Error, Findings, Found, Result, session::Completed};
 
 /// How many of [`Drive::pause`](crate::drive::Drive::pause)'s tenths of a second the servos cycle for.
 const CYCLING_PAUSES: u32 = 50;
-/// A tape mark or a fixed gap.
-const GAP_FEET: f64 = 4.0 / 12.0;
+const CYCLING_STARTS_MS: u32 = 10;
 
 /// What came of a command.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -122,8 +121,11 @@ impl Tape {
 
     fn send_recording(&mut self, command: Command, data: &[u8]) -> Result<()> {
         // The lowest density is the safe guess at how much tape this takes.
-        let feet =
-            if data.is_empty() { GAP_FEET } else { self.density().unwrap_or(Density::Nrzi).feet(data.len()) };
+        let feet = if data.is_empty() {
+            ERASE_GAP_FEET
+        } else {
+            self.density().unwrap_or(Density::Nrzi).feet(data.len())
+        };
         self.erase(command, data, feet)?;
         match command {
             Command::Write | Command::WriteInPlace | Command::WriteEdit => {
@@ -153,14 +155,21 @@ impl Tape {
         }
     }
 
-    /// Cipher F880 Table 3: any command ends it.
+    /// Cipher F880 Table 3: only another command ends it, so that is sent whatever has happened. The
+    /// drive may be busy all the while, and neither command waits for it to be free.
     fn cycle_servos(&mut self) -> Result<()> {
         self.drive.code(Command::NoOperation)?;
         self.wait_until_ready()?;
         self.lose_place();
-        self.drive.run(Command::CycleServos, &[])?;
-        let waited = (0..CYCLING_PAUSES).try_for_each(|_| self.drive.pause());
-        self.drive.run(Command::NoOperation, &[]).and(waited)
+        let started = self.drive.attempt(Command::CycleServos, &[], |cycle| {
+            (cycle.action, cycle.start_ms) = (Action::Probe, CYCLING_STARTS_MS);
+        });
+        let waited = started
+            .and_then(|started| self.drive.verify(Command::CycleServos, &started.ending))
+            .and_then(|()| (0..CYCLING_PAUSES).try_for_each(|_| self.drive.pause()));
+        let ending =
+            self.drive.attempt(Command::NoOperation, &[], |cycle| cycle.action = Action::Probe)?.ending;
+        if ending.lines & PertecIn::FFBY.bits() != 0 { Err(Error::StillBusy) } else { waited }
     }
 
     fn send_at_rest(&mut self, command: Command, data: &[u8]) -> Result<Sent> {

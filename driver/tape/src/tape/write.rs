@@ -1,20 +1,22 @@
-//! Writing: a queue that keeps the drive streaming, and rewrites what the tape does not take.
+//! Writing: a queue that keeps the drive streaming.
 
 use std::collections::VecDeque;
 
-use tapebridge_protocol::{AdapterStatus, Ending, Fate};
+use tapebridge_protocol::{AdapterStatus, Fate};
 
 use super::{Tape, place::Print};
-use crate::{Check, Command, Density, Error, Findings, Result, reject};
+use crate::{Check, Command, Density, Error, Result};
 
 /// How far past the end-of-tape marker a block may end (ANSI allows 10 ft), and a closing mark.
 const BLOCK_LIMIT_FEET: f64 = 10.0;
 const MARK_LIMIT_FEET: f64 = 13.0;
+/// A tape mark and a few labels.
+const TRAILER_FEET: f64 = 1.0;
+/// The most that a 2925 writes past the marker before it says so (2920 manual, section 4.4.7.2.2).
+const UNNOTICED_RECORDS: usize = 4;
 /// The tape that queued writes may cover, so that all of them fit after the marker comes.
 const QUEUE_FEET: f64 = 4.0;
-/// Each retry erases one more fixed gap; this many stay well inside the 15 ft that a gap may have.
-const RETRIES: u32 = 12;
-const ERASE_GAP_FEET: f64 = 4.0 / 12.0;
+pub const ERASE_GAP_FEET: f64 = 4.0 / 12.0;
 
 /// A block, or `None` for a tape mark.
 pub type Item = Option<Vec<u8>>;
@@ -28,8 +30,8 @@ pub struct Queue {
     /// Items that a drive with a cache has taken, and may not have on the tape yet.
     pub cached: VecDeque<Item>,
     /// The address that has failed, and how many times.
-    failures: (i64, u32),
-    rewrites: u64,
+    pub failures: (i64, u32),
+    pub rewrites: u64,
     dropped: usize,
 }
 
@@ -140,7 +142,7 @@ impl Tape {
         self.erase_here(command, data, feet)
     }
 
-    fn erase_here(&mut self, command: Command, data: &[u8], feet: f64) -> Result<()> {
+    pub(super) fn erase_here(&mut self, command: Command, data: &[u8], feet: f64) -> Result<()> {
         if self.past_end.is_some_and(|past| past + feet > MARK_LIMIT_FEET) {
             return Err(Error::EndOfTape);
         }
@@ -200,7 +202,7 @@ impl Tape {
         result
     }
 
-    fn feet(&self, item: &Item) -> f64 {
+    pub(super) fn feet(&self, item: &Item) -> f64 {
         // The lowest density is the safe guess.
         let density =
             self.density().filter(|_| !self.drive.status.load_point).unwrap_or(self.unproven_density());
@@ -264,65 +266,19 @@ impl Tape {
     fn accept_write(&mut self) -> Result<()> {
         let Some(item) = self.writing.waiting.pop_front() else { return Ok(()) };
         self.place.advance(item.as_deref().map_or(Print::Mark, Print::of));
-        self.past_end =
-            self.drive.status.end_of_tape.then(|| self.past_end.unwrap_or(0.0) + self.feet(&item));
+        let before = || self.past_end.unwrap_or_else(|| self.unnoticed_feet(&item));
+        self.past_end = self.drive.status.end_of_tape.then(|| before() + self.feet(&item));
         self.wrote_last = true;
         self.note_cached(item);
         Ok(())
     }
 
-    /// Backs over an item that failed its check, and erases it.
-    fn rewrite(&mut self, command: Command, ending: &Ending, findings: Findings) -> Result<()> {
-        match findings.reject {
-            Some(reject) if reject.code() == reject::NO_RING => return Err(Error::NoRing),
-            // Only these mean that the tape was written and did not take it.
-            Some(reject) if ![0o17, 0o33, 0o37].contains(&reject.code()) => {
-                return Err(Error::Rejected { command, reject });
-            }
-            _ => {}
-        }
-        let address = self.place.address;
-        let marked = ending.status() & self.drive.roles.mark != 0;
-        // A block that failed its check may still read back whole, so it counts as a neighbour.
-        let block = self.writing.waiting.front().and_then(Option::as_deref).map_or(Print::Unknown, Print::of);
-        self.place.advance(if marked { Print::Mark } else { block });
-        self.skip_bad_tape(address, 1, findings)
-    }
-
-    /// Goes back to `address` and erases one gap for each failure there, so that the queue can go on.
-    pub(super) fn skip_bad_tape(&mut self, address: i64, failures: u32, findings: Findings) -> Result<()> {
-        let earlier = if self.writing.failures.0 == address { self.writing.failures.1 } else { 0 };
-        let attempts = earlier + failures;
-        self.writing.failures = (address, attempts);
-        // Moving would flush the queue, so it is set aside meanwhile.
-        let waiting = std::mem::take(&mut self.writing.waiting);
-        let erased = self.erase_bad_tape(address, attempts, waiting.front(), findings);
-        self.writing.waiting = waiting;
-        erased
-    }
-
-    fn erase_bad_tape(
-        &mut self,
-        address: i64,
-        attempts: u32,
-        failed: Option<&Item>,
-        findings: Findings,
-    ) -> Result<()> {
-        self.return_to(address)?;
-        self.prepare_motion()?;
-        let failed_feet = failed.map_or(0.0, |item| self.feet(item));
-        // On giving up, erase all of the bad block, so that no reader meets what is left of it.
-        let extra = if attempts > RETRIES { (failed_feet / ERASE_GAP_FEET).ceil() as u32 } else { 0 };
-        for _ in 0..attempts + extra {
-            self.erase_here(Command::EraseGap, &[], ERASE_GAP_FEET)?;
-        }
-        if attempts > RETRIES {
-            self.writing.failures = (0, 0);
-            self.return_to(address)?;
-            return Err(Error::WriteFailed { attempts, findings });
-        }
-        self.writing.rewrites += 1;
-        Ok(())
+    /// How far a cache may have written past the marker before `item`, the first to show it. Room is
+    /// left for trailers even so: a reel with no end is worse than one that ends late.
+    fn unnoticed_feet(&self, item: &Item) -> f64 {
+        let earlier = self.writing.cached.iter().rev().take(UNNOTICED_RECORDS - 1);
+        let room = BLOCK_LIMIT_FEET - TRAILER_FEET - self.feet(item);
+        earlier.map(|earlier| self.feet(earlier)).sum::<f64>().min(room).max(0.0)
     }
 }
 

@@ -292,3 +292,10 @@ fn internal_diagnostics_give_the_panels_fault_code() {
         );
     }
 }
+
+#[test]
+fn a_telex_at_another_address_is_pointed_out_although_its_oscillator_is_at_all() {
+    let rig = rig(Cable::Stc, vec![drive(Model::Telex9250, 2, false)], &[]);
+    let survey = Checkup::new(&rig.adapter, &rig.profile, Cable::Stc, 0).unwrap().survey().unwrap();
+    assert!(survey.faults[0].to_string().contains("one is as unit 2"), "{:?}", survey.faults);
+}

@@ -3,6 +3,7 @@
 mod bench;
 mod checkup;
 mod links;
+mod manuals;
 mod moving;
 mod reading;
 mod writing;

@@ -215,6 +215,20 @@ fn blank_tape_is_passed_once() {
     }
 }
 
+/// Cipher F880 Table 1-1: 3200 bpi runs at 50 ips, and no line shows it.
+#[test]
+fn an_f880_left_at_3200_bpi_reads_across_a_long_gap() {
+    let mut bench = setup_at(Model::F880, Cable::Pertec, Density::DoublePe, &[]).ring().open();
+    bench.write(&[block(1, 80)]).unwrap();
+    while bench.sim.tally().feet_moved < 22.0 {
+        bench.tape.erase_gap().unwrap();
+    }
+    bench.write(&[block(2, 80)]).unwrap();
+    assert!(bench.sim.with_bus(|bus| bus.reel(0).unwrap().recorded_feet()) > 16.0);
+    bench.tape.rewind().unwrap();
+    assert_eq!(bench.read_all(), [block(1, 80), block(2, 80)]);
+}
+
 #[test]
 fn a_2920_tells_of_a_missing_burst() {
     for cable in [Cable::Pertec, Cable::Stc] {

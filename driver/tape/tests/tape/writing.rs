@@ -96,6 +96,56 @@ fn a_block_that_fails_its_check_is_written_again_even_if_the_backspace_slips() {
     }
 }
 
+/// StorageTek 2920 Table 4-9: a mark that fails may not be found again.
+#[test]
+fn a_mark_that_fails_is_written_again_and_nothing_before_it_is_lost() {
+    // Every file is the same, so that no block shows which mark the tape is at.
+    let file = [blocks(2, 80), vec![MARK]].concat();
+    let items = [&file[..], &file, &file, &[MARK]].concat();
+    for (model, cable) in every_drive() {
+        for fault in ["bad-mark@2", "bad-mark@4", "bad-mark@6:1", "bad-mark@6:2"] {
+            let mut bench = setup(model, cable, &[]).ring().fault(fault).open();
+            bench.write(&items).unwrap();
+            assert_eq!((bench.on_reel(), bench.tape.rewrites()), (items.clone(), 1), "{fault}");
+            bench.assert_no_violations();
+        }
+    }
+}
+
+#[test]
+fn a_mark_that_fails_at_an_unknown_place_is_an_error_and_erases_nothing() {
+    let before = [blocks(2, 80), vec![MARK]].concat();
+    for (model, cable) in every_drive() {
+        let mut bench = setup(model, cable, &before).ring().fault("bad-mark@4:2").open();
+        bench.tape.search(Direction::Forward).unwrap();
+        bench.write(&before).unwrap();
+        assert!(matches!(bench.write(&[MARK]), Err(Error::WriteFailedInDoubt(_))));
+        assert_eq!(bench.on_reel(), [&before[..], &before].concat());
+    }
+}
+
+#[test]
+fn a_block_that_fails_in_the_cache_is_not_taken_for_its_twin_before_it() {
+    let items = [blocks(5, 100), vec![block(4, 100)], blocks(2, 90), vec![MARK]].concat();
+    for cable in [Cable::Pertec, Cable::Stc] {
+        let mut bench = setup(Model::Stk2925, cable, &[]).ring().fault("transient@5:6").open();
+        bench.write(&items).unwrap();
+        assert_eq!((bench.on_reel(), bench.tape.rewrites()), (items.clone(), 1));
+    }
+}
+
+/// StorageTek 2920 section 4.4.7.2.2: it may have written four records there already.
+#[test]
+fn a_2925_is_allowed_three_blocks_less_past_the_marker() {
+    let mut bench = setup_at(Model::Stk2925, Cable::Stc, Density::Pe, &[]).ring().length(30).open();
+    bench.tape.set_density(1600.try_into().ok()).unwrap();
+    assert!(matches!(bench.write(&blocks(40, 32_768)), Err(Error::EndOfTape)));
+    // Each takes 1.76 ft, and this drive shows the marker with the block that crosses it.
+    let feet = bench.sim.with_bus(|bus| bus.reel(0).unwrap().recorded_feet());
+    assert!((30.0..30.0 + 10.0 - 3.0 * 1.76).contains(&feet), "{feet} ft");
+    bench.write(&[MARK, block(1, 80), block(2, 80), MARK, MARK]).unwrap();
+}
+
 #[test]
 fn a_late_error_on_the_2925_loses_no_block() {
     for cable in [Cable::Pertec, Cable::Stc] {

@@ -5,7 +5,10 @@ use std::{fs::File, io::ErrorKind, path::Path};
 use tapebridge_tape::Error;
 
 use crate::{
-    commands::drive::checks::{Checks, Grade},
+    commands::drive::{
+        adapters::firmware_version,
+        checks::{Checks, Grade},
+    },
     connect::{self, Connection},
     hints,
     options::Options,
@@ -42,7 +45,7 @@ pub fn check(checks: &mut Checks, options: &Options) -> anyhow::Result<Option<Co
             checks.ok("permissions", "you can open the adapter")?;
         }
         let identity = connection.adapter.identity();
-        let firmware = identity.firmware.map(|part| part.to_string()).join(".");
+        let firmware = firmware_version(identity);
         let versions = format!("firmware {firmware}, protocol {}", identity.protocol);
         if firmware == env!("CARGO_PKG_VERSION") {
             checks.ok("adapter", versions)?;

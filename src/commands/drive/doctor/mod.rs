@@ -14,7 +14,7 @@ use super::{
 use crate::{connect::Connection, exit::Outcome, options::Options};
 
 #[derive(clap::Args)]
-pub struct Args {
+pub struct Arguments {
     /// Show the lines as they change, until Ctrl-C
     #[arg(long)]
     watch: bool,
@@ -23,9 +23,9 @@ pub struct Args {
     seconds: Option<u32>,
 }
 
-pub fn run(args: &Args, options: &Options) -> anyhow::Result<Outcome> {
-    if args.watch {
-        return watch::run(args.seconds.map(|seconds| Duration::from_secs(seconds.into())), options);
+pub fn run(arguments: &Arguments, options: &Options) -> anyhow::Result<Outcome> {
+    if arguments.watch {
+        return watch::run(arguments.seconds.map(|seconds| Duration::from_secs(seconds.into())), options);
     }
     let mut checks = Checks::new(options.json);
     let Some(connection) = computer::check(&mut checks, options)? else { return checks.finish() };

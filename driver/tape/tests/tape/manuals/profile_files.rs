@@ -129,8 +129,11 @@ fn the_limits_hold() {
 
 #[test]
 fn a_mutated_profile_is_refused_by_line_or_is_safe_to_read_with() {
-    let seeds =
-        [SAMPLE, include_str!("../../profiles/telex9250.toml"), include_str!("../../profiles/stk2921.toml")];
+    let seeds = [
+        SAMPLE,
+        include_str!("../../../profiles/telex9250.toml"),
+        include_str!("../../../profiles/stk2921.toml"),
+    ];
     let words = [
         "WRT ",
         "REV ",

@@ -1,8 +1,6 @@
 //! `doctor` and `selftest`. The driver's own tests go through every line of both cables.
 
-mod common;
-
-use common::{DRIVES, Item, Scratch, block};
+use crate::common::{DRIVES, Item, Scratch, block};
 use serde_json::{Value, json};
 
 const STK: &str = "--drive stk2922 --sim reel.tap";

@@ -1,8 +1,6 @@
 //! The limits of `docs/limits.md`, for every subcommand and under a memory cap.
 
-#[path = "bad_input/awkward.rs"]
 mod awkward;
-mod common;
 
 use std::{
     ffi::OsStr,
@@ -11,7 +9,7 @@ use std::{
     process::Command,
 };
 
-use common::{Item, Ran, Scratch, block, simh};
+use crate::common::{Item, Ran, Scratch, block, mounted, simh};
 
 /// Each way to read an image, `@`, and the exit status if that is damaged.
 const IMAGE_READERS: [(&str, i32); 12] = [
@@ -49,9 +47,7 @@ fn reel() -> Vec<Item> {
 }
 
 fn scratch() -> Scratch {
-    let scratch = Scratch::new();
-    scratch.write_image("reel.tap", &reel());
-    scratch
+    mounted(&reel())
 }
 
 /// The binary with 256 MiB of address space, 20 s of CPU, and `name` in place of `@`. Whatever an
@@ -118,7 +114,7 @@ fn a_huge_length_word_and_bombs_are_damage_to_every_reader_of_images() {
     fs::write(scratch.path("zlib.het"), het(&[&zeros_in_zlib(60 << 20)], 0xa1)).unwrap();
     fs::write(
         scratch.path("bzip2.het"),
-        het(&[include_bytes!("../driver/image/tests/image/bomb.bz2")], 0xa2),
+        het(&[include_bytes!("../../driver/image/tests/image/bomb.bz2")], 0xa2),
     )
     .unwrap();
     for name in ["word.tap", "zlib.het", "bzip2.het"] {
@@ -139,7 +135,7 @@ fn a_huge_length_word_and_bombs_are_damage_to_every_reader_of_images() {
 #[test]
 fn a_bomb_of_many_legal_blocks_is_damage() {
     let scratch = scratch();
-    fs::write(scratch.path("bomb.het"), het(&[&include_bytes!("fixtures/zeros.bz2")[..]; 2000], 0xa2))
+    fs::write(scratch.path("bomb.het"), het(&[&include_bytes!("../fixtures/zeros.bz2")[..]; 2000], 0xa2))
         .unwrap();
     run(&scratch, "ls @", "bomb.het").exits(3).says("expands past the limit");
 }
@@ -178,7 +174,7 @@ fn endless_standard_input_is_refused() {
     let endless = |line: &str| finish(capped(&scratch, line, "").stdin(File::open("/dev/zero").unwrap()));
     endless("sense --decode -").exits(2).says("longer than 65536 bytes");
     endless("write reel.tap --sim out.tap --sim-writable").exits(1).says("not confirmed");
-    // `tests/device.rs` has the endless line and the huge write.
+    // `device.rs` has the endless line and the huge write.
     fs::write(scratch.path("requests"), "Ontb0\n0\nR4294967296\nR16777216\n").unwrap();
     let requests = File::open(scratch.path("requests")).unwrap();
     finish(capped(&scratch, "rmt --sim reel.tap", "").stdin(requests))

@@ -1,14 +1,12 @@
 //! `mt` and `rmt`. The device nodes and the real tar and cpio are in tests/guest.
 
-mod common;
-
 use std::{
     io::{BufRead, BufReader, Write},
     os::unix::fs::symlink,
     process::{Command, Stdio},
 };
 
-use common::{Item::*, Scratch, block};
+use crate::common::{Item::*, Scratch, block};
 
 const BINARY: &str = env!("CARGO_BIN_EXE_tapebridge");
 

@@ -8,7 +8,8 @@ use std::{
     process::{Command, Stdio},
 };
 
-use crate::{DRIVE_USERS, IMAGE_READERS, capped, common::Item, finish, reel, refused, run, scratch};
+use super::{DRIVE_USERS, IMAGE_READERS, capped, finish, reel, refused, run, scratch};
+use crate::common::Item;
 
 const OTHER_READERS: [&str; 3] = [
     "status --sim demo --drive @",

@@ -1,13 +1,11 @@
 //! `--drive`, and the manual's page about it.
 
-mod common;
-
 use std::{collections::BTreeMap, fs};
 
-use common::*;
+use crate::common::*;
 use tapebridge_tape::{Command, Profile};
 
-const PAGE: &str = include_str!("../docs/drives.md");
+const PAGE: &str = include_str!("../../docs/drives.md");
 
 #[test]
 fn the_table_of_commands_is_what_the_profiles_hold() {

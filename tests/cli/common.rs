@@ -1,7 +1,5 @@
 //! Runs the binary in a scratch directory, and reads and writes SIMH images without the project's code.
 
-#![allow(dead_code)] // Each test program uses its own part.
-
 use std::{fs, path::PathBuf, time::Duration};
 
 /// Every built-in drive with each of its cables.
@@ -35,6 +33,11 @@ pub fn block(seed: u64, length: usize) -> Item {
     Item::Good(data)
 }
 
+/// Different blocks, and two marks.
+pub fn blocks(count: u64, length: usize) -> Vec<Item> {
+    (0..count).map(|seed| block(seed, length)).chain([Item::Mark, Item::Mark]).collect()
+}
+
 pub fn simh(items: &[Item]) -> Vec<u8> {
     let record = |data: &[u8], class: u32| {
         let word = (data.len() as u32 | class << 28).to_le_bytes();
@@ -66,7 +69,17 @@ pub fn parse_simh(mut image: &[u8]) -> Vec<Item> {
     items
 }
 
-pub struct Scratch(tempfile::TempDir);
+pub struct Scratch {
+    directory: tempfile::TempDir,
+    capped: bool,
+}
+
+/// A directory that holds these items as `reel.tap`.
+pub fn mounted(items: &[Item]) -> Scratch {
+    let scratch = Scratch::new();
+    scratch.write_image("reel.tap", items);
+    scratch
+}
 
 pub struct Ran {
     pub code: i32,
@@ -76,11 +89,29 @@ pub struct Ran {
 
 impl Scratch {
     pub fn new() -> Self {
-        Self(tempfile::tempdir().unwrap())
+        Self { directory: tempfile::tempdir().unwrap(), capped: false }
+    }
+
+    /// Gives the binary only the 256 MiB of address space that bad input must never reach.
+    pub fn capped(self) -> Self {
+        Self { capped: true, ..self }
+    }
+
+    pub fn read(&self, name: &str) -> Vec<u8> {
+        fs::read(self.path(name)).unwrap()
+    }
+
+    /// What a directory holds, in order.
+    pub fn names(&self, directory: &str) -> Vec<String> {
+        let entries = fs::read_dir(self.path(directory)).unwrap();
+        let mut names: Vec<_> =
+            entries.map(|entry| entry.unwrap().file_name().into_string().unwrap()).collect();
+        names.sort();
+        names
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
-        self.0.path().join(name)
+        self.directory.path().join(name)
     }
 
     pub fn write_image(&self, name: &str, items: &[Item]) {
@@ -88,13 +119,17 @@ impl Scratch {
     }
 
     pub fn read_image(&self, name: &str) -> Vec<Item> {
-        parse_simh(&fs::read(self.path(name)).unwrap())
+        parse_simh(&self.read(name))
     }
 
     /// The binary, in this directory and with none of the caller's settings.
     pub fn command(&self) -> std::process::Command {
-        let mut command = std::process::Command::new(env!("CARGO_BIN_EXE_tapebridge"));
-        command.current_dir(self.0.path());
+        let binary = env!("CARGO_BIN_EXE_tapebridge");
+        let mut command = std::process::Command::new(if self.capped { "sh" } else { binary });
+        if self.capped {
+            command.args(["-c", r#"ulimit -v 262144 && exec "$0" "$@""#, binary]);
+        }
+        command.current_dir(self.directory.path());
         for name in ["DRIVE", "CABLE", "UNIT", "ADAPTER"] {
             command.env_remove(format!("TAPEBRIDGE_{name}"));
         }

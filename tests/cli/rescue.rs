@@ -1,25 +1,13 @@
 //! Damaged reels and broken runs: faults, signals, a full disk, `--resume`, `merge` and `map`.
 
-mod common;
-
 use std::{
     fs,
     process::{Child, Command, Stdio},
     time::{Duration, Instant},
 };
 
-use common::{DRIVES, Item, Scratch, block};
+use crate::common::{DRIVES, Item, Scratch, block, blocks, mounted};
 use serde_json::{Value, json};
-
-fn reel(blocks: u64, length: usize) -> Vec<Item> {
-    (0..blocks).map(|seed| block(seed, length)).chain([Item::Mark, Item::Mark]).collect()
-}
-
-fn mounted(items: &[Item]) -> Scratch {
-    let scratch = Scratch::new();
-    scratch.write_image("reel.tap", items);
-    scratch
-}
 
 fn report(scratch: &Scratch) -> Value {
     serde_json::from_slice(&fs::read(scratch.path("out.tap.json")).unwrap()).unwrap()
@@ -35,7 +23,7 @@ fn every_fault_has_its_outcome_and_exit_status_on_every_drive() {
         ("dead-track@5:P", "corrected", 0),
         ("transient@5:2 --sim-fault slip@5 --sim-fault slip@6", "recovered", 0),
     ];
-    let (items, scratch) = (reel(12, 300), mounted(&reel(12, 300)));
+    let (items, scratch) = (blocks(12, 300), mounted(&blocks(12, 300)));
     for (drive, cable) in DRIVES {
         let dump = format!("dump --sim reel.tap --drive {drive} --cable {cable} --json out.tap");
         for (fault, outcome, status) in faults {
@@ -66,7 +54,7 @@ fn every_fault_has_its_outcome_and_exit_status_on_every_drive() {
 
 #[test]
 fn a_dead_track_is_named_and_totalled() {
-    let scratch = mounted(&reel(12, 300));
+    let scratch = mounted(&blocks(12, 300));
     let faults = "--sim-fault dead-track@2:6 --sim-fault dead-track@7:6 --sim-fault dead-track@11:6";
     for drive in [
         "--drive stk2921",
@@ -107,7 +95,7 @@ fn signal(child: &Child, name: &str) {
 #[test]
 fn signals_leave_an_image_that_resumes() {
     // Small blocks, so that a signal has far more to wait for than the drive has read ahead.
-    let items = reel(30_000, 60);
+    let items = blocks(30_000, 60);
     let scratch = mounted(&items);
     for name in ["INT", "TERM", "KILL"] {
         let mut child = caught_in_the_act(&scratch);
@@ -128,7 +116,7 @@ fn signals_leave_an_image_that_resumes() {
 
 #[test]
 fn a_full_disk_is_a_clear_error_and_resumes() {
-    let (items, scratch) = (reel(100, 3001), mounted(&reel(100, 3001)));
+    let (items, scratch) = (blocks(100, 3001), mounted(&blocks(100, 3001)));
     let limited = |blocks: u32, more: &str| {
         let script = format!("ulimit -f {blocks}; exec \"$0\" dump --sim reel.tap {more} out.tap");
         let mut shell = Command::new("sh");
@@ -159,7 +147,7 @@ fn a_full_disk_is_a_clear_error_and_resumes() {
 
 #[test]
 fn resuming_refuses_another_reel() {
-    let scratch = mounted(&reel(9, 80));
+    let scratch = mounted(&blocks(9, 80));
     scratch.run("dump --sim reel.tap --sim-fault offline@6 out.tap").exits(1);
     let before = fs::read(scratch.path("out.tap")).unwrap();
     scratch.run("dump --sim demo --resume out.tap").exits(1).says("not the one in the image");
@@ -180,7 +168,7 @@ fn with_fixture(report: &[u8]) -> Scratch {
     scratch
 }
 
-const FIXTURE: &str = include_str!("fixtures/report-1.json");
+const FIXTURE: &str = include_str!("../fixtures/report-1.json");
 
 #[test]
 fn a_report_of_version_1_opens_however_an_editor_saved_it() {
@@ -206,7 +194,7 @@ fn a_report_of_version_1_opens_however_an_editor_saved_it() {
 #[test]
 fn a_journal_of_version_1_is_applied() {
     let scratch = with_fixture(FIXTURE.as_bytes());
-    fs::write(scratch.path("out.tap.journal"), include_bytes!("fixtures/report-1.journal")).unwrap();
+    fs::write(scratch.path("out.tap.journal"), include_bytes!("../fixtures/report-1.journal")).unwrap();
     scratch.run("dump --sim reel.tap --resume out.tap").exits(0);
     assert_eq!(scratch.read_image("out.tap")[2], Item::Good(vec![b'D'; 40]));
 }
@@ -236,7 +224,7 @@ fn a_broken_report_is_a_clear_error_and_no_bar_to_resuming() {
 
 #[test]
 fn merge_takes_any_format_and_carries_the_reports_over() {
-    let (items, scratch) = (reel(30, 200), mounted(&reel(30, 200)));
+    let (items, scratch) = (blocks(30, 200), mounted(&blocks(30, 200)));
     let dump = "dump --sim reel.tap --drive stk2921 --retries 0";
     scratch.run(&format!("{dump} --sim-fault bad@3 --sim-fault flaky@20 --note first a.aws")).exits(3);
     scratch.run(&format!("{dump} --sim-fault bad@9 --sim-fault offline@25 b.e11")).exits(1);
@@ -254,7 +242,7 @@ fn merge_takes_any_format_and_carries_the_reports_over() {
         .run("merge out.tap odd.tap -o new.tap")
         .exits(3)
         .says("Clean copies disagree on 1 block; the first is block 7");
-    scratch.write_image("other.tap", &reel(30, 201));
+    scratch.write_image("other.tap", &blocks(30, 201));
     scratch.run("merge out.tap other.tap -o none.tap").exits(1).says("different reel");
     assert!(!scratch.path("none.tap").exists());
 }
@@ -263,7 +251,7 @@ fn merge_takes_any_format_and_carries_the_reports_over() {
 fn the_map_shows_files_marks_the_end_and_trouble_and_text_stays_text() {
     let label = |text: &str| Item::Good(format!("{text:80}").into_bytes());
     let labels = [label("VOL1<svg>"), label("HDR1</text>&\"\x1b"), Item::Mark];
-    let scratch = mounted(&[&labels, &reel(40, 500)[..]].concat());
+    let scratch = mounted(&[&labels, &blocks(40, 500)[..]].concat());
     scratch.run("dump --sim reel.tap --cable stc --sim-fault bad@9 --sim-fault dead-track@30:P --note <script> out.het").exits(3);
     scratch.run("map out.het -o out.svg").exits(0);
     let drawing = fs::read_to_string(scratch.path("out.svg")).unwrap();

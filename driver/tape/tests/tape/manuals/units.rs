@@ -3,7 +3,7 @@
 use tapebridge_simulator::{Density, Model, Reel};
 use tapebridge_tape::{Cable, Command, Direction, Found, Profile, ReadAhead, Tape};
 
-use crate::rig::*;
+use super::rig::*;
 
 /// A full cable of mixed makes. Each reel is about 50 ft of blocks that hold its unit number.
 fn full(cable: Cable, models: &[Model]) -> (Rig, Vec<Tape>) {

@@ -3,7 +3,7 @@
 use tapebridge_simulator::{Model, Reel};
 use tapebridge_tape::{Cable, CacheMode, Check, Command, Error, Found};
 
-use crate::rig::*;
+use super::rig::*;
 
 const CABLES: [Cable; 2] = [Cable::Pertec, Cable::Stc];
 
@@ -88,7 +88,8 @@ fn the_next_program_can_read_back_what_a_failed_write_left() {
         assert_eq!(rig.tape.read_cache().unwrap(), [Some(b"fails".to_vec()), Some(b"waits".to_vec())]);
         assert_eq!(rig.tape.read_cache().unwrap(), []);
         rig.tape.rewind().unwrap();
-        assert_eq!(rig.on_reel(), [block(b"good")]);
+        // What the last attempt left is still there.
+        assert_eq!(rig.on_reel(), [block(b"good"), block(b"fails")]);
         rig.assert_no_violations();
     }
 }

@@ -1,10 +1,8 @@
 //! `dump`: the first pass, its files and its report.
 
-mod common;
-
 use std::{fs, os::unix::ffi::OsStrExt};
 
-use common::{DRIVES, Item, Scratch, block};
+use crate::common::{DRIVES, Item, Scratch, block, mounted};
 use serde_json::{Value, json};
 use sha2::{Digest, Sha256};
 
@@ -12,12 +10,6 @@ fn reel() -> Vec<Item> {
     let lengths = [80, 1, 2, 3, 2048, 65_535, 65_536, 65_537];
     let blocks = lengths.into_iter().map(|length| block(length as u64, length));
     blocks.chain([Item::Mark, Item::Mark, block(9, 19), Item::Mark]).collect()
-}
-
-fn mounted(items: &[Item]) -> Scratch {
-    let scratch = Scratch::new();
-    scratch.write_image("reel.tap", items);
-    scratch
 }
 
 fn report(scratch: &Scratch, name: &str) -> Value {
@@ -182,9 +174,10 @@ fn a_format_with_no_error_flag_loses_none() {
     fs::remove_file(scratch.path("out.aws.simh")).unwrap();
     scratch.run("merge out.aws -o merged.tap").exits(3);
     assert_eq!(scratch.read_image("merged.tap"), items);
+    let mended = Item::Good([vec![5; 70], vec![6; 10]].concat());
     scratch.write_image(
         "better.tap",
-        &[block(1, 80), Item::Mark, block(7, 9), block(8, 80), block(3, 80), Item::Mark],
+        &[block(1, 80), Item::Mark, block(7, 9), mended, block(3, 80), Item::Mark],
     );
     scratch.run("dump --sim better.tap --resume out.aws").exits(0).says("2 recovered");
 }
@@ -257,8 +250,25 @@ fn odd_names_and_a_closed_pipe_cost_nothing() {
     let output =
         scratch.command().args(["dump", "--sim", "reel.tap"]).arg(name).stdout(pipe).output().unwrap();
     assert_eq!(String::from_utf8_lossy(&output.stderr), "");
-    assert_eq!(common::parse_simh(&fs::read(scratch.path("").join(name)).unwrap()), reel()[..4]);
+    assert_eq!(crate::common::parse_simh(&fs::read(scratch.path("").join(name)).unwrap()), reel()[..4]);
     let output =
         scratch.command().args(["dump", "--sim", "reel.tap", "--resume"]).arg(name).output().unwrap();
     assert!(output.status.success() && !output.stdout.contains(&0x1b));
+}
+
+#[test]
+fn faults_on_both_sides_of_the_subcommand_all_count() {
+    let scratch = Scratch::new();
+    let ran = scratch.run("--sim-fault bad@3 dump --sim demo --sim-fault bad@5 --json out.tap");
+    assert_eq!(ran.exits(3).json()["bad_blocks"], 2);
+    let doctor = "--sim-cable-fault unpowered doctor --sim demo --sim-cable-fault open:FRD0";
+    scratch.run(doctor).exits(1).says("have no 5 V");
+}
+
+#[test]
+fn a_fault_past_the_last_block_gets_a_warning() {
+    let scratch = Scratch::new();
+    scratch.write_image("reel.tap", &[block(1, 80), block(2, 80)]);
+    scratch.run("status --sim reel.tap --sim-fault bad@2").exits(0).says("the reel has only 2 blocks");
+    assert_eq!(scratch.run("status --sim reel.tap --sim-fault bad@1").exits(0).stderr, "");
 }

@@ -3,15 +3,13 @@
 //! The `$ ` lines of a page's `console` blocks run in order in one empty directory. Each must exit with 0,
 //! or with N if it ends in `# exit N`, and must print the lines shown under it. `...` stands for anything.
 
-mod common;
-
 use std::{
     fs,
     path::{Path, PathBuf},
     time::Duration,
 };
 
-use common::Scratch;
+use crate::common::Scratch;
 
 fn pages() -> Vec<(PathBuf, String)> {
     let root = Path::new(env!("CARGO_MANIFEST_DIR"));

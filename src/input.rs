@@ -3,7 +3,8 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::Context;
-use tapebridge_image::{Charset, Damage, Error, Format, Packing, Reader, Survey, TapeFile, printable};
+use tapebridge_archive::restore_flags;
+use tapebridge_image::{Charset, Damage, Error, Format, Packing, Reader, Survey, TapeFile, printable_path};
 
 use crate::{
     exit::failure,
@@ -16,8 +17,8 @@ pub struct Input {
     /// The image
     pub image: PathBuf,
     /// Read the image as simh, e11, tpc, aws, het or p7b [default: by its content]
-    #[arg(long, visible_alias = "from")]
-    format: Option<Format>,
+    #[arg(long, visible_alias = "format", value_name = "FORMAT")]
+    from: Option<Format>,
     /// Take labels for data, and number every tape file
     #[arg(long)]
     no_labels: bool,
@@ -33,7 +34,7 @@ pub struct Input {
 
 impl Input {
     pub fn open(&self) -> anyhow::Result<Reader> {
-        open(&self.image, self.format)
+        open(&self.image, self.from)
     }
 
     pub fn survey(&self) -> anyhow::Result<Survey> {
@@ -42,31 +43,46 @@ impl Input {
 }
 
 pub fn open(path: &Path, format: Option<Format>) -> anyhow::Result<Reader> {
-    let reader = match format.map_or_else(|| Reader::open(path), |format| Reader::open_as(path, format)) {
-        Err(error @ Error::Unrecognised { looks_like }) => {
-            let hint = match looks_like {
-                Some(_) => "if it has an image inside, unpack it first",
-                None => "if you know its format, name it with --from",
-            };
-            return Err(failure(format!("{}: {error}", shown(path)), hint));
-        }
-        other => other.with_context(|| cannot_read(path))?,
-    };
+    let mut reader = recognise(path, format)?;
     for other in reader.also_fits() {
         note!(
             "warning: the format is ambiguous: read as {}, but {other} fits too; choose with --from",
             reader.format()
         );
     }
+    flag_bad_blocks(&mut reader, path);
     Ok(reader)
 }
 
-pub fn shown(path: &Path) -> String {
-    printable(&path.to_string_lossy())
+/// For another pass over an image, with no second warning.
+pub fn reopen(path: &Path, format: Option<Format>) -> anyhow::Result<Reader> {
+    let mut reader = recognise(path, format)?;
+    let _ = restore_flags(&mut reader, path);
+    Ok(reader)
+}
+
+/// An image is worth reading even if the report beside it is not.
+pub fn flag_bad_blocks(reader: &mut Reader, path: &Path) {
+    if let Err(error) = restore_flags(reader, path) {
+        note!("warning: {error}; without it, any bad blocks in the image look good");
+    }
+}
+
+fn recognise(path: &Path, format: Option<Format>) -> anyhow::Result<Reader> {
+    match format.map_or_else(|| Reader::open(path), |format| Reader::open_as(path, format)) {
+        Err(error @ Error::Unrecognised { looks_like }) => {
+            let hint = match looks_like {
+                Some(_) => "if it has an image inside, unpack it first",
+                None => "if you know its format, name it with --from",
+            };
+            Err(failure(format!("{}: {error}", printable_path(path)), hint))
+        }
+        other => other.with_context(|| cannot_read(path)),
+    }
 }
 
 pub fn cannot_read(path: &Path) -> String {
-    format!("cannot read {}", shown(path))
+    format!("cannot read {}", printable_path(path))
 }
 
 /// What the reader passed over that was neither a block nor a tape mark.

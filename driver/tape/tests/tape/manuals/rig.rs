@@ -3,11 +3,14 @@
 use std::{
     collections::{BTreeSet, HashMap},
     io::{self, Write},
+    ops::{Deref, DerefMut},
     sync::{Arc, Mutex},
 };
 
-use tapebridge_simulator::{Bus, DriveSetup, Model, Recorded, Reel, Simulator, Usb};
-use tapebridge_tape::{Adapter, Cable, Command, Profile, Sent, Tape};
+use tapebridge_simulator::{Bus, DriveSetup, Model, Recorded, Simulator, Usb};
+use tapebridge_tape::{Adapter, Cable, Command, Profile, Sent};
+
+use crate::bench::{Bench, reel};
 
 /// What every reel here holds: two blocks, a mark, a block and a mark.
 pub fn contents() -> Vec<Recorded> {
@@ -19,13 +22,7 @@ pub fn block(data: &[u8]) -> Recorded {
 }
 
 pub fn drive(model: Model, ring: bool, faults: &[&str]) -> DriveSetup {
-    let mut reel = Reel::new(model.densities()[0]);
-    for item in contents() {
-        match item {
-            Recorded::Block { data, .. } => reel.push_block(&data, false).unwrap(),
-            Recorded::Mark => reel.push_mark().unwrap(),
-        }
-    }
+    let mut reel = reel(model.densities()[0], &contents());
     reel.set_length(30).unwrap();
     let mut drive = DriveSetup::new(model, reel);
     drive.ring = ring;
@@ -47,11 +44,24 @@ impl Write for Trace {
 }
 
 pub struct Rig {
-    pub tape: Tape,
+    bench: Bench,
     pub adapter: Adapter,
-    pub sim: Simulator,
     trace: Trace,
     seen: usize,
+}
+
+impl Deref for Rig {
+    type Target = Bench;
+
+    fn deref(&self) -> &Bench {
+        &self.bench
+    }
+}
+
+impl DerefMut for Rig {
+    fn deref_mut(&mut self) -> &mut Bench {
+        &mut self.bench
+    }
 }
 
 /// The lines asserted when a command was strobed, and the frames that the host then sent.
@@ -89,33 +99,21 @@ impl Rig {
         let sim = Simulator::new(bus, Usb::default());
         let adapter = Adapter::new(sim.clone()).unwrap();
         let tape = adapter.tape(&Profile::built_in(profile).unwrap(), cable, unit).unwrap();
-        Self { tape, adapter, sim, trace, seen: 0 }
+        Self { bench: Bench { tape, sim }, adapter, trace, seen: 0 }
     }
 
     /// The same drive as the next program finds it.
     pub fn reopen(self) -> Self {
         let (profile, cable, unit) = (self.tape.profile().clone(), self.tape.cable(), self.tape.unit());
-        drop(self.tape);
-        let adapter = Adapter::new(self.sim.clone()).unwrap();
-        Self { tape: adapter.tape(&profile, cable, unit).unwrap(), adapter, ..self }
+        let Bench { tape, sim } = self.bench;
+        drop(tape);
+        let adapter = Adapter::new(sim.clone()).unwrap();
+        Self { bench: Bench { tape: adapter.tape(&profile, cable, unit).unwrap(), sim }, adapter, ..self }
     }
 
     #[track_caller]
     pub fn send(&mut self, command: Command, data: &[u8]) -> Sent {
         self.tape.send(command, data).unwrap()
-    }
-
-    pub fn on_reel(&self) -> Vec<Recorded> {
-        self.sim.with_bus(|bus| bus.reel(self.tape.unit()).unwrap().contents().map(Result::unwrap).collect())
-    }
-
-    pub fn head(&self) -> u64 {
-        self.sim.with_bus(|bus| bus.items_passed(self.tape.unit()).unwrap())
-    }
-
-    #[track_caller]
-    pub fn assert_no_violations(&self) {
-        assert_eq!(self.sim.tally().broken_rules, []);
     }
 
     /// The strobes on the cable since the last call.

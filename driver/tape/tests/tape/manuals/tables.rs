@@ -125,7 +125,8 @@ const STC: Table = Table {
         ("no-operation", "0000000"),
         ("clear", "0001000"),
         ("diagnostic-mode", "0010000"),
-        ("read-sense", "0011000 0000000 0001000"),
+        // StorageTek 2920 section 4.4.17.1 has the select lines at 011 throughout.
+        ("read-sense", "0011011 0000011 0001011"),
         ("read-forward", "0100000"),
         ("read-reverse", "0101000"),
         ("write", "0110000"),

@@ -5,7 +5,7 @@ use std::time::Duration;
 use tapebridge_simulator::{Model, Simulator, Usb, wires};
 use tapebridge_tape::{Adapter, Cable, Command, Error, Found, Profile, Speed};
 
-use crate::rig::*;
+use super::rig::*;
 
 const SERVICES: [(Model, Cable, Command, &[u8]); 9] = [
     (Model::Stk2922, Cable::Pertec, Command::DataLoopback, &[0x55]),

@@ -1,8 +1,6 @@
 //! `sense` and `send`, as a user runs them.
 
-mod common;
-
-use common::*;
+use crate::common::*;
 use serde_json::json;
 
 #[test]
@@ -140,7 +138,7 @@ fn send_takes_data_from_a_file_and_saves_what_it_reads() {
     scratch.run("send read-forward -o out.tap --sim reel.tap").exits(1).says("already exists");
     scratch.run("send read-forward -o reel.tap --sim reel.tap").exits(2);
     let answers = scratch.run("send read-forward --json --sim reel.tap --sim-fault bad@0").exits(3).json();
-    assert_eq!(answers[0]["damaged"], true);
+    assert_eq!(answers[0]["bad"], true);
 }
 
 #[test]
@@ -153,14 +151,15 @@ fn blocks_left_in_the_2925s_cache_are_read_back() {
                 "send write=01 write=02 write=03 write-mark -o left.tap --sim-fault bad@1 {options}"
             ))
             .exits(1)
-            .says("left 2");
-        assert_eq!(scratch.read_image("left.tap"), [Item::Good(vec![2]), Item::Good(vec![3])]);
+            .says("left 3");
+        assert_eq!(scratch.read_image("left.tap"), [Item::Good(vec![2]), Item::Good(vec![3]), Item::Mark]);
         let answers = scratch
             .run(&format!("send set-mode=cache-data write=C1 read-cache --json {options}"))
             .exits(0)
             .json();
         assert_eq!(answers[2]["data"], "C1");
-        assert_eq!(scratch.read_image("reel.tap"), [Item::Good(vec![1])]);
+        // What the last attempt left is still there.
+        assert_eq!(scratch.read_image("reel.tap"), [Item::Good(vec![1]), Item::Good(vec![2])]);
     }
 }
 

@@ -1,10 +1,11 @@
 //! `--record` and `--replay`.
 
-mod common;
+use std::{fs, time::Duration};
 
-use std::fs;
+use tapebridge_protocol::Control;
+use tapebridge_tape::{Link, LinkError, Replay};
 
-use common::{Item, Scratch, block};
+use crate::common::{Item, Scratch, block};
 
 const DRIVE: &str = "--drive stk2922 --cable stc";
 
@@ -68,4 +69,48 @@ fn a_spoilt_recording_never_gives_a_wrong_block_or_a_crash() {
         failures += code;
     }
     assert!(failures > 40);
+}
+
+/// `dump --drive stk2922 --cable stc --sim-fault transient@1:1` of the reel in `recorded`, in version 1.
+const FIXTURE: &[u8] = include_bytes!("../fixtures/recording-1.usb");
+
+#[test]
+fn a_recording_of_version_1_replays_its_dump() {
+    let (scratch, reel) = recorded();
+    fs::write(scratch.path("old.usb"), FIXTURE).unwrap();
+    scratch.run(&format!("dump {DRIVE} --replay old.usb again.tap")).exits(0).says("1 recovered");
+    assert_eq!(scratch.read_image("again.tap"), reel);
+}
+
+/// This holds even if a later driver would no longer make the same requests.
+#[test]
+fn a_recording_of_version_1_gives_back_every_event() {
+    let mut replay = Replay::new(Box::new(FIXTURE)).unwrap();
+    let (mut rest, mut time) = (FIXTURE.strip_prefix(b"tapebridge usb 1\n").unwrap(), Duration::ZERO);
+    let number = |bytes: &[u8]| bytes.iter().rev().fold(0, |number, &byte| number << 8 | u64::from(byte));
+    let mut answer = vec![0; 1 << 16];
+    while let [kind, body @ ..] = rest {
+        let payload;
+        (payload, rest) = body[4..].split_at(number(&body[..4]) as usize);
+        match kind {
+            b'N' => assert_eq!(u64::from(replay.new_session()), number(payload)),
+            b'C' => {
+                let [value, index] = [1, 3].map(|at| number(&payload[at..at + 2]) as u16);
+                let request = Control::from_setup(payload[0], value, index).unwrap();
+                let length = replay.control(request, &mut answer).unwrap();
+                assert_eq!(answer[..length], payload[5..]);
+            }
+            b'O' => replay.send(payload).unwrap(),
+            b'I' => {
+                let length = replay.receive(&mut answer, Duration::ZERO).unwrap();
+                assert_eq!(&answer[..length], payload);
+            }
+            b'T' => {
+                time += Duration::from_micros(number(payload));
+                assert_eq!(replay.now(), time);
+            }
+            _ => panic!("an event of kind {kind}"),
+        }
+    }
+    assert_eq!(replay.receive(&mut answer, Duration::ZERO), Err(LinkError::Unplugged));
 }

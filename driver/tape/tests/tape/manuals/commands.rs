@@ -5,11 +5,8 @@ use std::collections::BTreeSet;
 use tapebridge_simulator::{Model, Recorded};
 use tapebridge_tape::{Cable, Command, Effect, Error, Gap, Speed, Stop};
 
-use crate::{rig::*, tables::rows};
-
-fn every_drive() -> impl Iterator<Item = (Model, Cable)> {
-    Model::ALL.iter().flat_map(|&model| model.cables().iter().map(move |&cable| (model, cable)))
-}
+use super::{rig::*, tables::rows};
+use crate::bench::every_drive;
 
 fn shown(strobe: &Strobe, columns: &str) -> String {
     let own_strobe = ["FREW", "FOFL", "FLOL"].into_iter().find(|name| strobe.bits(name) == "1");

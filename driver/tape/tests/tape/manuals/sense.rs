@@ -3,7 +3,7 @@
 use tapebridge_simulator::{Density, Model, Reel};
 use tapebridge_tape::{Cable, Check, Command, Error, Found, Sense, SenseKind};
 
-use crate::rig::*;
+use super::rig::*;
 
 fn says(sense: &Sense, meaning: &str) -> bool {
     sense.parts.iter().flat_map(|part| &part.facts).any(|fact| fact.meaning == meaning)

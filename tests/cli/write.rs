@@ -1,17 +1,11 @@
 //! `write` and `verify`.
 
-mod common;
-
-use common::{DRIVES, Item, Item::*, Scratch, block};
+use crate::common::{DRIVES, Item, Item::*, Scratch, block, blocks};
 
 const WRITE: &str = "write image.tap --yes --sim reel.tap --sim-writable";
 
 fn files() -> Vec<Item> {
     vec![block(1, 80), Mark, block(2, 1), block(3, 3001), Mark, Mark, block(4, 500), Mark, Mark]
-}
-
-fn blocks(count: u64, length: usize) -> Vec<Item> {
-    (0..count).map(|seed| block(seed, length)).chain([Mark, Mark]).collect()
 }
 
 fn with_image(items: &[Item]) -> Scratch {
@@ -75,7 +69,7 @@ fn it_asks_first() {
 
 #[test]
 fn what_can_be_checked_is_checked_before_the_tape_moves() {
-    let after = |last: Item| common::simh(&[block(1, 80), last]);
+    let after = |last: Item| crate::common::simh(&[block(1, 80), last]);
     let mut truncated = after(block(2, 500));
     truncated.truncate(400);
     let refusals = [
@@ -101,7 +95,10 @@ fn what_can_be_checked_is_checked_before_the_tape_moves() {
 fn flagged_blocks_are_written_only_on_request_and_never_count_as_clean() {
     let scratch = with_image(&[Bad(vec![1; 80]), Bad(vec![]), block(1, 80), Mark, Mark]);
     let report = scratch.run(&format!("{WRITE} --allow-flagged --verify --json")).exits(3).json();
-    assert_eq!([&report["flagged"], &report["omitted"], &report["verify"]["difference_count"]], [2, 1, 1]);
+    assert_eq!(
+        [&report["bad_blocks"], &report["dropped_blocks"], &report["verify"]["difference_count"]],
+        [2, 1, 1]
+    );
     assert_eq!(scratch.read_image("reel.tap"), [Good(vec![1; 80]), block(1, 80), Mark, Mark]);
 }
 
@@ -124,7 +121,7 @@ fn a_write_error_is_rewritten_even_when_the_2925_reports_it_late() {
 fn a_write_that_is_cut_short_says_exactly_what_reached_the_tape() {
     let items = blocks(500, 4000);
     for (drive, cable) in DRIVES {
-        for (trouble, reason) in [("--sim-length 10", "end-of-tape"), ("--sim-fault bad@20", "failed")] {
+        for (trouble, reason) in [("--sim-length 10", "end-of-tape"), ("--sim-fault bad@20", "error")] {
             let scratch = with_image(&items);
             let report = scratch
                 .run(&format!("{WRITE} --json --drive {drive} --cable {cable} {trouble}"))

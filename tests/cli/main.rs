@@ -1,0 +1,15 @@
+//! The binary, run as a user would run it.
+
+mod bad_input;
+mod common;
+mod device;
+mod docs;
+mod doctor;
+mod dump;
+mod images;
+mod lost_flags;
+mod profiles;
+mod replay;
+mod rescue;
+mod sense;
+mod write;
