@@ -71,7 +71,7 @@ pub struct Sim {
     /// The model to simulate [default: the one that --drive names or extends]
     #[arg(id = "sim-drive", long = "sim-drive", global = true, value_name = "MODEL", help_heading = SIMULATOR)]
     pub model: Option<Model>,
-    /// bad, flaky, transient (ARG reads), forward, dead-track (ARG 0-7 or P), slip, offline, unplug, machine-check or bad-mark
+    /// bad, flaky, transient (ARG reads), forward, dead-track (ARG 0-7 or P), slip, offline, unplug, machine-check, faint-mark or bad-mark
     #[arg(id = "sim-fault", long = "sim-fault", global = true, value_name = "KIND@BLOCK[:ARG]", help_heading = SIMULATOR)]
     pub faults: Vec<Fault>,
     /// open:LINE, stuck:LINE, crossed:LINE:LINE, swapped, reversed or unpowered
@@ -128,10 +128,6 @@ impl Options {
 
 fn parse_cable(name: String) -> Cable {
     if name.eq_ignore_ascii_case("stc") { Cable::Stc } else { Cable::Pertec }
-}
-
-pub fn cable_name(cable: Cable) -> &'static str {
-    if cable == Cable::Stc { "stc" } else { "pertec" }
 }
 
 /// Much more than a second and the adapter would rightly take the host for dead.

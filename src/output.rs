@@ -5,6 +5,8 @@ use std::{
     sync::atomic::{AtomicBool, Ordering},
 };
 
+pub use tapebridge_image::{counted, grouped};
+
 /// Like `println!`, but returns the error, and takes a closed pipe for none.
 macro_rules! say {
     ($($argument:tt)*) => {{
@@ -44,14 +46,4 @@ pub fn json(value: &impl serde::Serialize) -> io::Result<()> {
     let mut out = io::BufWriter::new(io::stdout().lock());
     let written = serde_json::to_writer_pretty(&mut out, value).map_err(io::Error::from);
     printed(written.and_then(|()| writeln!(out)).and_then(|()| out.flush()))
-}
-
-/// `1234567` as `1,234,567`.
-pub fn grouped(number: u64) -> String {
-    indicatif::HumanCount(number).to_string()
-}
-
-/// `1 block`, `2,000 blocks`.
-pub fn counted(number: u64, noun: &str) -> String {
-    format!("{} {noun}{}", grouped(number), if number == 1 { "" } else { "s" })
 }

@@ -21,7 +21,7 @@ use tapebridge_tape::{Adapter, Link, Profile, ProfileError, Recorder, Replay, Ta
 use crate::{
     exit::{failure, usage},
     interrupt,
-    options::{Options, cable_name},
+    options::Options,
 };
 
 pub const SIMULATED_SERIAL: &str = "SIMULATED";
@@ -133,8 +133,8 @@ pub fn profile(options: &Options) -> anyhow::Result<Profile> {
     };
     let (cable, unit) = (options.cable, options.unit);
     if !profile.cables().contains(&cable) {
-        let hint = format!("use --cable {}", cable_name(profile.cables()[0]));
-        return Err(usage(format!("the {} has no {} cable", profile.name(), cable_name(cable)), hint));
+        let hint = format!("use --cable {}", profile.cables()[0]);
+        return Err(usage(format!("the {} has no {cable} cable", profile.name()), hint));
     } else if unit >= units(cable) {
         return Err(usage(tapebridge_tape::Error::NoSuchUnit { unit, units: units(cable) }.to_string(), ""));
     }

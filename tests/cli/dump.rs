@@ -61,7 +61,7 @@ fn the_report_is_true_to_the_image() {
     }
     let event = &printed["events"][0];
     assert_eq!(
-        (&event["block"], &event["file"], &event["outcome"]),
+        (&event["block"], &event["tape_file"], &event["outcome"]),
         (&json!(1), &json!(2), &json!("unreadable"))
     );
     // Two gaps of 0.3 in, and the little that a block and a mark take at 6250 bpi.

@@ -3,6 +3,8 @@
 //!
 //! The owner moves bytes with [`Engine::accept`] and [`Engine::outgoing`], passes on control
 //! requests, and calls [`Engine::poll`] as often as it can. Nothing here blocks or allocates.
+//!
+//! This crate is part of the firmware, and has no stable API.
 
 #![no_std]
 #![forbid(unsafe_code)]

@@ -223,3 +223,9 @@ impl StcOut {
         Self::from_bits_retain((unit as u32 & 3) << 9)
     }
 }
+
+impl core::fmt::Display for Cable {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        f.pad(if *self == Self::Stc { "stc" } else { "pertec" })
+    }
+}

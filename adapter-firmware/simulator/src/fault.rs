@@ -24,6 +24,8 @@ pub enum FaultKind {
     DeadTrack(u8),
     /// Is not seen the first time the tape backs over it.
     Slip,
+    /// The tape mark before it is not seen the first time the tape backs over that.
+    FaintMark,
     /// Is never reached: the drive drops ready.
     Offline,
     /// Is never reached: the adapter disappears.
@@ -58,7 +60,7 @@ impl FromStr for Fault {
 
     fn from_str(text: &str) -> Result<Self, Error> {
         parse(&text.trim().to_ascii_lowercase()).ok_or(Error::Syntax(
-            "KIND@BLOCK, where KIND is bad, flaky, forward, slip, offline, unplug or machine-check; \
+            "KIND@BLOCK, where KIND is bad, flaky, forward, slip, faint-mark, offline, unplug or machine-check; \
              transient@BLOCK:N; bad-mark@BLOCK:N; or dead-track@BLOCK:T, where T is 0 to 7 or P",
         ))
     }
@@ -83,6 +85,7 @@ fn parse(text: &str) -> Option<Fault> {
         ("dead-track", Some("p")) => FaultKind::DeadTrack(8),
         ("dead-track", Some(track)) => FaultKind::DeadTrack(track.parse().ok().filter(|&track| track < 8)?),
         ("slip", None) => FaultKind::Slip,
+        ("faint-mark", None) => FaultKind::FaintMark,
         ("offline", None) => FaultKind::Offline,
         ("machine-check", None) => FaultKind::MachineCheck,
         ("unplug", None) => FaultKind::Unplug,

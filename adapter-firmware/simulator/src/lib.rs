@@ -3,6 +3,8 @@
 //! A [`Bus`] is a cable with drives on it. A [`Simulator`] adds the real engine and a model of USB,
 //! and is a [`Link`](tapebridge_protocol::Link) for the real driver. The drive models are a reading
 //! of the manuals that shares no table with either, and they count every rule the host breaks.
+//!
+//! This crate serves `--sim` and the tests, and has no stable API.
 
 mod adapter;
 mod bus;

@@ -89,7 +89,8 @@ impl Deck {
         loop {
             let next = self.reel.before(self.cursor);
             let next = self.stored(next)??;
-            if next.item == Recorded::Mark || !self.faults.take(next.before.blocks, FaultKind::Slip) {
+            let unseen = if next.item == Recorded::Mark { FaultKind::FaintMark } else { FaultKind::Slip };
+            if !self.faults.take(next.before.blocks, unseen) {
                 return Some(next);
             }
             self.cursor = next.before;

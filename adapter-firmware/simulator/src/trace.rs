@@ -19,7 +19,7 @@ impl Trace {
     pub fn new(cable: Cable, out: Box<dyn Write + Send>) -> io::Result<Self> {
         let mut writer = Writer::new(BufWriter::new(out));
         writer.timescale(1, TimescaleUnit::NS)?;
-        writer.add_module(if cable == Cable::Pertec { "pertec" } else { "stc" })?;
+        writer.add_module(&cable.to_string())?;
         let codes =
             wires(cable).iter().map(|wire| writer.add_wire(1, wire.name)).collect::<io::Result<Vec<_>>>()?;
         writer.upscope()?;

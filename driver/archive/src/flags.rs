@@ -43,7 +43,7 @@ pub fn restore_flags(reader: &mut Reader, image: &Path) -> Result<()> {
 pub fn restore_from(report: Option<&Report>, reader: &mut Reader) {
     let lost = |event: Event| match event.length {
         _ if !event.outcome.is_bad() => None,
-        0 => Some(LostFlag::left_out(event.block, event.file)),
+        0 => Some(LostFlag::left_out(event.block, event.tape_file)),
         _ => Some(LostFlag::cleared(event.block)),
     };
     if let Some(report) = report.filter(|report| report.flagged_digest.is_some()) {

@@ -4,6 +4,7 @@ use std::fmt;
 
 /// `tb0`, `ntb0` and so on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Name {
     /// The number at its end.
     pub number: u8,

@@ -29,20 +29,25 @@ mod extract;
 mod files;
 mod format;
 mod item;
-mod names;
 mod records;
 mod survey;
 mod text;
+mod words;
 
 pub use container::{Extras, LostFlag, Reader, Writer};
 pub use convert::{ConvertError, ConvertOptions, Converted, convert};
 pub use digest::Digest;
 pub use error::{Cause, Damage, Error};
 pub use extract::{Choice, ExtractError, ExtractOptions, Extracted, Extractor, Mode, Recipe, likely_reading};
-pub use files::{NewFile, same_file};
+// Shared with the other tapebridge crates, and no part of this one's API.
 pub use format::{Format, Unfit, UnknownName};
 pub use item::{Item, ItemRef, MAX_BLOCK};
-pub use names::{printable, printable_path};
 pub use records::RecordFormat;
 pub use survey::{Contents, Date, Label, Problem, Standard, Survey, Tally, TapeFile, Volume};
 pub use text::{Charset, Packing, Parity};
+pub use words::printable;
+#[doc(hidden)]
+pub use {
+    files::{NewFile, same_file},
+    words::{counted, grouped, printable_path},
+};

@@ -91,11 +91,13 @@ impl Block {
 
     /// The nine-bit frames as they came, bit 8 being the parity track.
     pub fn frames(&self) -> impl ExactSizeIterator<Item = u16> {
-        self.data.iter().enumerate().map(|(offset, &byte)| {
-            u16::from(byte)
-                | u16::from(byte.count_ones().is_multiple_of(2) != self.failed_parity(offset)) << 8
-        })
+        self.data.iter().enumerate().map(|(offset, &byte)| frame(byte, self.failed_parity(offset)))
     }
+}
+
+/// A byte and its parity bit.
+pub fn frame(byte: u8, even: bool) -> u16 {
+    u16::from(byte) | u16::from(byte.count_ones().is_multiple_of(2) != even) << 8
 }
 
 fn is_set(bits: &[u8], index: usize) -> bool {

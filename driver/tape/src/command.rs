@@ -3,11 +3,14 @@
 use strum::{Display, EnumIter, EnumString};
 use tapebridge_protocol::Cable;
 
+use crate::UnknownName;
+
 /// A drive command. A [`Profile`](crate::Profile) says which ones a drive has, and their lines.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Display, EnumIter, EnumString)]
 #[strum(serialize_all = "kebab-case", ascii_case_insensitive)]
 #[non_exhaustive]
 #[allow(missing_docs)] // The manual's table of drives describes each.
+#[strum(parse_err_ty = UnknownName, parse_err_fn = unknown_command)]
 pub enum Command {
     ReadForward,
     ReadReverse,
@@ -91,16 +94,25 @@ impl Command {
     /// The most it can do to a mounted reel.
     pub fn effect(self) -> Effect {
         use Command::*;
+        // No catch-all: a new command must not pass for harmless.
         match self {
-            _ if self.records() => Effect::Writes,
+            Write | WriteEdit | WriteInPlace | WriteMark | EraseGap | EraseVariable | EraseSecure => {
+                Effect::Writes
+            }
             // The manuals do not rule out writing by these.
             LoadedDiagnostics | AllDiagnostics | DiagnosticMode | SupplyMarginTest | ResetMarginTests => {
                 Effect::Writes
             }
             Unload | CodedUnload1 | CodedUnload2 => Effect::Unloads,
+            ReadForward | ReadReverse | ReadReverseEdit | SpaceForward | SpaceReverse => Effect::Moves,
+            SearchForward | SearchReverse | SearchForwardWithData | SearchReverseWithData => Effect::Moves,
             Rewind | Load | CodedRewind | CodedLoad | CycleServos => Effect::Moves,
-            _ if self.passes_blocks() => Effect::Moves,
-            _ => Effect::None,
+            Select800 | Select1600 | Select3200 | Select6250 | SetMode | NoOperation | Clear => Effect::None,
+            ReadSense | ReadExtendedSense | ReadControllerSense | UpdateSense | ResetSense => Effect::None,
+            LoopWriteToRead | LoopWriteToReadExternal | DataLoopback | WriteNoMotion | ReadNoMotion => {
+                Effect::None
+            }
+            ResetCounters | StatusSequencer | CommandWrap | ForceReject | ReadMarginTest => Effect::None,
         }
     }
 
@@ -128,11 +140,14 @@ impl Command {
 
     /// Whether it reads, spaces or searches.
     pub(crate) fn passes_blocks(self) -> bool {
-        self <= Self::SearchReverseWithData
+        use Command::*;
+        matches!(self, ReadForward | ReadReverse | ReadReverseEdit | SpaceForward | SpaceReverse)
+            || self.is_search()
     }
 
     pub(crate) fn records(self) -> bool {
-        (Self::Write..=Self::EraseSecure).contains(&self)
+        use Command::*;
+        matches!(self, Write | WriteEdit | WriteInPlace | WriteMark | EraseGap | EraseVariable | EraseSecure)
     }
 
     pub(crate) fn is_reverse(self) -> bool {
@@ -141,6 +156,11 @@ impl Command {
     }
 
     pub(crate) fn is_search(self) -> bool {
-        (Self::SearchForward..=Self::SearchReverseWithData).contains(&self)
+        use Command::*;
+        matches!(self, SearchForward | SearchReverse | SearchForwardWithData | SearchReverseWithData)
     }
+}
+
+fn unknown_command(_: &str) -> UnknownName {
+    UnknownName { expected: "the name of a command" }
 }

@@ -1,6 +1,6 @@
 //! Recording densities, and how much tape a block takes.
 
-use crate::Command;
+use crate::{Command, UnknownName};
 
 /// A recording density.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
@@ -49,10 +49,10 @@ impl Density {
     }
 }
 
-const EXPECTED: &str = "a density is 800, 1600, 3200 or 6250";
+const EXPECTED: UnknownName = UnknownName { expected: "a density of 800, 1600, 3200 or 6250" };
 
 impl TryFrom<u32> for Density {
-    type Error = &'static str;
+    type Error = UnknownName;
 
     fn try_from(bpi: u32) -> Result<Self, Self::Error> {
         Self::ALL.into_iter().find(|known| known.bpi() == bpi).ok_or(EXPECTED)
@@ -66,7 +66,7 @@ impl From<Density> for u32 {
 }
 
 impl std::str::FromStr for Density {
-    type Err = &'static str;
+    type Err = UnknownName;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
         let text = text.to_ascii_lowercase();

@@ -108,3 +108,10 @@ impl Error {
         matches!(self, Self::Link(_) | Self::Protocol(_))
     }
 }
+
+/// Text that names none of a type's values.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("expected {expected}")]
+pub struct UnknownName {
+    pub(crate) expected: &'static str,
+}

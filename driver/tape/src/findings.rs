@@ -43,8 +43,7 @@ impl Serialize for Tracks {
 }
 
 /// One thing that was wrong.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, strum::Display)]
-#[serde(rename_all = "kebab-case")]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::Display)]
 #[non_exhaustive]
 #[allow(missing_docs)] // The words say it.
 pub enum Check {
@@ -60,6 +59,8 @@ pub enum Check {
     Lrc,
     #[strum(to_string = "vertical parity error")]
     Vrc,
+    #[strum(to_string = "too much skew in the block just written")]
+    Skew,
     #[strum(to_string = "several tracks in error")]
     MultipleTracks,
     #[strum(to_string = "block ends early")]
@@ -92,7 +93,7 @@ pub enum Check {
 }
 
 /// What was wrong in one command.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Findings {
     /// Each thing that was wrong.
@@ -113,6 +114,16 @@ const STC_ERRORS: [(u16, Check); 7] = [
     (1 << 7, Check::BadMark),
     (1 << 8, Check::Crc),
 ];
+
+/// In NRZI the Telex gives three of them other meanings (its section 4.32).
+pub(crate) fn stc_errors(nrzi: bool) -> impl DoubleEndedIterator<Item = (u16, Check)> {
+    STC_ERRORS.into_iter().map(move |(bit, check)| match check {
+        Check::Uncorrectable if nrzi => (bit, Check::Skew),
+        Check::MultipleTracks if nrzi => (bit, Check::Lrc),
+        Check::EndOfData if nrzi => (bit, Check::Vrc),
+        _ => (bit, check),
+    })
+}
 
 /// Sense bytes 3 and 4 as one word (StorageTek 2920 section 5.5.1).
 const PERTEC_ERRORS: [(u16, Check); 10] = [
@@ -165,19 +176,11 @@ impl Findings {
         self.note(lines.contains(StcIn::OVRNS), Check::Overrun);
         self.note(lines.contains(StcIn::BUPER), Check::BusParity);
         self.note(lines.contains(StcIn::ROMPS), Check::Microprogram);
-        // In NRZI the Telex gives two of the bits, and the dead tracks P, 6 and 7, other meanings
-        // (Telex 9250 section 4.32).
+        // Telex 9250 section 4.32: dead tracks P, 6 and 7.
         let uncorrectable_nrzi = nrzi && dead == 0x1c0;
         self.note(uncorrectable_nrzi, Check::Uncorrectable);
         self.dead_tracks = Tracks::from_bits(if uncorrectable_nrzi { 0 } else { dead });
-        for (bit, check) in STC_ERRORS {
-            let check = match check {
-                Check::MultipleTracks if nrzi => Check::Lrc,
-                Check::EndOfData if nrzi => Check::Vrc,
-                other => other,
-            };
-            self.note(errors & bit != 0, check);
-        }
+        stc_errors(nrzi).for_each(|(bit, check)| self.note(errors & bit != 0, check));
         lines.contains(StcIn::REJECT).then_some(aid as u8 & family.reject_bits())
     }
 

@@ -26,7 +26,7 @@ pub use adapter::{Adapter, units};
 pub use block::{Block, CheckCharacters, Found};
 pub use command::{Command, Effect};
 pub use density::Density;
-pub use error::{Error, Result};
+pub use error::{Error, Result, UnknownName};
 pub use findings::{Check, Findings, Tracks};
 pub use link::{Plugged, Recorder, Replay, UsbLink, adapters};
 pub use profile::{Profile, ProfileError};

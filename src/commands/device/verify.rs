@@ -112,7 +112,12 @@ pub fn outcome(verified: Verified) -> anyhow::Result<Outcome> {
 
 pub fn print(verified: &Verified) -> io::Result<()> {
     for difference in verified.differences.iter().take(SHOWN) {
-        say!("Block {} (tape file {}): {}.", grouped(difference.block), difference.file, difference.kind)?;
+        say!(
+            "Block {} (tape file {}): {}.",
+            grouped(difference.block),
+            difference.tape_file,
+            difference.kind
+        )?;
     }
     let (compared, differences) = (amount(verified.amount), counted(verified.difference_count, "difference"));
     if verified.matches {

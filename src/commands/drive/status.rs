@@ -7,14 +7,14 @@ use tapebridge_tape::{Error, Status};
 use crate::{
     connect::Connection,
     exit::Outcome,
-    options::{Options, cable_name},
+    options::Options,
     output::{json, say},
 };
 
 #[derive(serde::Serialize)]
 pub struct DriveStatus<'a> {
     drive: &'a str,
-    cable: &'a str,
+    cable: String,
     unit: u8,
     #[serde(flatten)]
     status: Status,
@@ -24,7 +24,7 @@ impl<'a> DriveStatus<'a> {
     pub fn new(connection: &'a Connection, options: &Options, status: Status) -> Self {
         Self {
             drive: connection.profile.name(),
-            cable: cable_name(options.cable),
+            cable: options.cable.to_string(),
             unit: options.unit,
             status,
         }

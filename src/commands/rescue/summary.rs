@@ -66,7 +66,7 @@ fn trouble(report: &Report) -> anyhow::Result<()> {
         say!(
             "  block {}, tape file {}, {:.0} ft: {}{why}",
             event.block,
-            event.file,
+            event.tape_file,
             event.feet,
             event.outcome.name()
         )?;

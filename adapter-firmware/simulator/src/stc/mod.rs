@@ -67,6 +67,8 @@ pub struct StcDrive {
     /// The status lines, and when they next change by themselves.
     status: (u64, u64),
     selected: bool,
+    /// What it asserts at other addresses: the Telex has one oscillator for all four units.
+    unselected: u64,
     settles_at: u64,
     setup_from: u64,
     data_changed_at: u64,
@@ -90,6 +92,7 @@ impl StcDrive {
         let address = when(unit & 1 != 0, AD0) | when(unit & 2 != 0, AD1);
         Self {
             last_state: (true, formatter.deck.loaded),
+            unselected: when(formatter.deck.model.maker() == Maker::Telex, OSC),
             formatter,
             address,
             input: 0,
@@ -260,9 +263,7 @@ impl Interface for StcDrive {
     }
 
     fn output(&self) -> u64 {
-        // The Telex has one formatter, and so one oscillator, for all four units.
-        let shared = when(self.formatter.deck.model.maker() == Maker::Telex, OSC);
-        when(self.selected, self.status.0 | self.dynamic | OSC) | shared
+        if self.selected { self.status.0 | self.dynamic | OSC } else { self.unselected }
     }
 
     fn formatter(&mut self) -> &mut Formatter {

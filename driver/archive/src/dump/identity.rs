@@ -9,7 +9,7 @@ use super::pass::Reading;
 use crate::print::{Kind, Print, resemble};
 
 /// A bad block shorter than this may be wrong throughout, and so resemble nothing.
-const RECOGNISABLE: usize = 64;
+pub const RECOGNISABLE: usize = 64;
 /// More different blocks than the labels and bootstrap that reels have in common.
 const CONVINCING: usize = 8;
 

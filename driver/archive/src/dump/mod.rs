@@ -23,7 +23,7 @@ use resume::Resumed;
 use retry::Retry;
 use store::Store;
 
-use tapebridge_tape::{Cable, Error as TapeError, Found, LinkError, ReadAhead, Tape};
+use tapebridge_tape::{Error as TapeError, Found, LinkError, ReadAhead, Tape};
 use walk::Walk;
 
 use crate::{
@@ -71,7 +71,7 @@ pub fn dump(
     let began = tape.clock();
     let mut report = Report::new();
     report.drive = Some(tape.profile().name().into());
-    report.cable = Some(if tape.cable() == Cable::Stc { "stc" } else { "pertec" }.into());
+    report.cable = Some(tape.cable().to_string());
     (report.unit, report.format, report.retries) =
         (Some(tape.unit()), Some(options.format), Some(options.retries));
     (report.note, report.stop) = (options.note.clone(), options.stop);

@@ -10,7 +10,13 @@ use tapebridge_image::{ItemRef, printable_path};
 use tapebridge_tape::{Direction, Found, ReadAhead};
 
 use super::{
-    Job, Phase, identity::Evidence, index::Index, journal::Journal, pass::Reading, store::Store, tail,
+    Job, Phase,
+    identity::{Evidence, RECOGNISABLE},
+    index::Index,
+    journal::Journal,
+    pass::Reading,
+    store::Store,
+    tail,
     walk::Walk,
 };
 use crate::{
@@ -140,8 +146,11 @@ impl Job<'_> {
             }
             let unexpected = walk.pass(reading, Direction::Forward)?;
             if walk.head.place().is_none() {
-                let hole =
-                    |reading: &Reading| has_hole(&walk.index.data(saved).unwrap_or_default(), reading.data());
+                let data = walk.index.data(saved)?;
+                // Any block of its length would fit a saved one that is all hole.
+                let proven = evidence.is_conclusive()
+                    || data.iter().filter(|&&byte| byte != 0).count() >= RECOGNISABLE;
+                let hole = |reading: &Reading| proven && has_hole(&data, reading.data());
                 let Some(reading) = unexpected.filter(|reading| place >= vouched && hole(reading)) else {
                     return Err(Error::WrongReel { block: saved.block });
                 };

@@ -8,6 +8,7 @@ use std::path::Path;
 
 use chart::{CELLS, Chart};
 use svg::{FAINT, INK, Pen, RULE, Svg, escaped, pen};
+use tapebridge_image::{counted, grouped};
 use tapebridge_tape::Density;
 
 use crate::{Report, error::Result, flags, report::Outcome};
@@ -59,16 +60,6 @@ pub fn map(image: &Path, options: &MapOptions) -> Result<String> {
         height - 1.0,
         svg.0
     ))
-}
-
-fn grouped(number: u64) -> String {
-    let digits = number.to_string();
-    let groups: Vec<_> = digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy).collect();
-    groups.join(",")
-}
-
-fn counted(number: u64, noun: &str) -> String {
-    format!("{} {noun}{}", grouped(number), if number == 1 { "" } else { "s" })
 }
 
 /// The reel from the side, with load point outermost and a ring where each bad block is wound.
@@ -187,7 +178,7 @@ fn files(svg: &mut Svg, chart: &Chart, mut y: f64) -> f64 {
 fn conclusions(svg: &mut Svg, report: Option<&Report>, mut y: f64) -> f64 {
     let Some(report) = report.filter(|report| !report.conclusions.is_empty()) else { return y };
     y += 14.0;
-    svg.text(LEFT, y, HEADING, "FINDINGS");
+    svg.text(LEFT, y, HEADING, "CONCLUSIONS");
     svg.rect(LEFT, y + 7.0, RIGHT - LEFT, 1.0, RULE);
     y += 6.0;
     for conclusion in report.conclusions.iter().take(LISTED_CONCLUSIONS) {

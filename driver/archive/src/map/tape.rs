@@ -18,7 +18,7 @@ const SMALL: Pen = pen(11.0, FAINT);
 
 pub const OXIDE: &str = "#4a3125";
 const FILE_COLOURS: [&str; 2] = ["#80553c", "#a67a4e"];
-/// The tracks as they lie across the tape (Honeywell MTS500 manual, 9-track format); 8 is parity.
+/// The tracks as they lie across the tape (Honeywell MTS500, section 2, bit weights); 8 is parity.
 const ACROSS: [usize; 9] = [4, 6, 0, 1, 2, 8, 3, 7, 5];
 
 pub fn file_colour(index: usize) -> &'static str {

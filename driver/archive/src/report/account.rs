@@ -87,8 +87,8 @@ pub fn count(
             }
             let event = known(block, data, bad)?.filter(|event| event.outcome.is_bad() == bad);
             if let Some(event) = event.or_else(|| bad.then(|| Event::unreadable(block))) {
-                let (file, feet) = (passed.marks + 1, rounded(passed.feet(report.density)));
-                add(report, &Event { block, file, feet, length: data.len() as u64, ..event })?;
+                let (tape_file, feet) = (passed.marks + 1, rounded(passed.feet(report.density)));
+                add(report, &Event { block, tape_file, feet, length: data.len() as u64, ..event })?;
             }
         }
         passed.pass(item);

@@ -29,7 +29,7 @@ pub fn draw(report: &Report, master: &Path) -> Result<Vec<String>> {
 }
 
 fn blocks(count: u64) -> String {
-    format!("{count} block{}", if count == 1 { "" } else { "s" })
+    tapebridge_image::counted(count, "block")
 }
 
 fn ending(report: &Report) -> Option<String> {
@@ -125,7 +125,7 @@ impl Trouble {
         let mut totals: Vec<_> = report.tracks.iter().map(|(name, &count)| (count, name.as_str())).collect();
         totals.sort();
         let [.., (second, _), (most, name)] = totals[..] else { return None };
-        // Tracks 5 and 4 lie along the edges (Honeywell MTS500 manual, 9-track format).
+        // Tracks 5 and 4 lie along the edges (Honeywell MTS500, section 2, bit weights).
         let suspect = if matches!(name, "4" | "5") {
             "It runs along an edge: look for edge damage, and check the guides."
         } else {

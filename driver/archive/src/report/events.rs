@@ -76,7 +76,7 @@ pub struct Event {
     pub block: u64,
     /// One more than the tape marks before it.
     #[serde(default)]
-    pub file: u64,
+    pub tape_file: u64,
     /// Its nominal distance from load point.
     #[serde(default)]
     pub feet: f64,
@@ -127,7 +127,7 @@ impl Event {
     pub(crate) fn unreadable(block: u64) -> Self {
         Self {
             block,
-            file: 0,
+            tape_file: 0,
             feet: 0.0,
             length: 0,
             outcome: Outcome::Unreadable,

@@ -20,8 +20,8 @@ pub enum DifferenceKind {
     Data { offset: usize },
     #[error("the image has {image} bytes and the reel has {reel}")]
     Length { image: usize, reel: usize },
-    #[error("the reel's block is unreadable: {findings}")]
-    Unreadable { findings: String },
+    #[error("the reel's block is unreadable: {}", status.join(", "))]
+    Unreadable { status: Vec<String> },
     #[error("the image has a block and the reel has a tape mark")]
     UnexpectedMark,
     #[error("the image has a tape mark and the reel has a block")]
@@ -41,7 +41,7 @@ pub struct Difference {
     /// Blocks before it, from load point.
     pub block: u64,
     /// Its tape file, counting from 1 and going up at every tape mark.
-    pub file: u64,
+    pub tape_file: u64,
     /// What differs.
     #[serde(flatten)]
     pub kind: DifferenceKind,
@@ -77,7 +77,7 @@ impl Verified {
         if self.differences.len() < LISTED {
             self.differences.push(Difference {
                 block: self.amount.blocks,
-                file: self.amount.marks + 1,
+                tape_file: self.amount.marks + 1,
                 kind,
             });
         }
@@ -146,7 +146,7 @@ fn difference(item: ItemRef<'_>, found: &Found) -> Option<DifferenceKind> {
     Some(match (item, found) {
         (ItemRef::Mark, Found::Mark) => return None,
         (_, Found::Block(block)) if !block.is_good() => {
-            DifferenceKind::Unreadable { findings: block.findings.to_string() }
+            DifferenceKind::Unreadable { status: block.findings.words() }
         }
         (ItemRef::Block { data: [], .. }, _) => DifferenceKind::Dropped,
         (ItemRef::Block { data, .. }, Found::Block(block)) if data.len() != block.data.len() => {

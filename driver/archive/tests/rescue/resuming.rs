@@ -152,6 +152,15 @@ fn sectors_lost_in_a_power_cut_are_read_again() {
 }
 
 #[test]
+fn a_block_of_zeros_is_no_way_in_for_another_reel() {
+    let shelf = Shelf::new();
+    write_image(&shelf.image(), &[good(vec![0; 512]), good(bytes(1, 512))]);
+    let other = [good(bytes(2, 512)), good(bytes(3, 512)), MARK];
+    let error = mount(DRIVE, &other, "").try_dump(&shelf, &resuming(retries(6))).unwrap_err();
+    assert!(matches!(error, Error::WrongReel { block: 0 }), "{error}");
+}
+
+#[test]
 fn a_block_recovered_just_before_a_kill_is_kept() {
     let mut kept = 0;
     for tenths in 35..75 {

@@ -165,6 +165,10 @@ impl St {
             self.place = Place { hide_block: self.place.hide_block, ..Place::default() };
             return self.interruptibly(|tape| tape.seek(position.address - count)).map(drop);
         }
+        if self.position().is_none() && self.interruptibly(|tape| tape.retrace(count))? {
+            self.place = Place { hide_block: self.place.hide_block, ..Place::default() };
+            return Ok(());
+        }
         match self.space(Direction::Reverse, count)?.stop {
             Stop::Count => Ok(()),
             Stop::Mark => Err(Error::Mark),

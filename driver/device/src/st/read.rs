@@ -110,6 +110,7 @@ impl St {
         };
         match before {
             Some(position) => drop(self.tape()?.seek(position.address)?),
+            None if self.tape()?.retrace(1)? => {}
             None => drop(self.tape()?.space(Direction::Reverse, 1)?),
         }
         Ok(())

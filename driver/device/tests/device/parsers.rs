@@ -104,8 +104,8 @@ fn every_spelling_of_the_open_flags_is_understood() {
 
 #[test]
 fn only_tape_names_are_names() {
-    assert_eq!(Name::parse("/dev/ntb3"), Some(Name { number: 3, rewinds: false }));
-    assert_eq!(Name::parse("tb0"), Some(Name { number: 0, rewinds: true }));
+    assert_eq!(Name::parse("/dev/ntb3").map(|name| (name.number, name.rewinds)), Some((3, false)));
+    assert_eq!(Name::parse("tb0").map(|name| (name.number, name.rewinds)), Some((0, true)));
     for text in
         ["", "tb", "tb00", "tb+1", "tb256", "./tb0", "/tmp/tb0", "/dev/../dev/tb0", "nntb0", "tb0/x", "st0"]
     {

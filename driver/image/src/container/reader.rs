@@ -240,7 +240,7 @@ impl Reader {
     }
 
     /// The length of the AWS or HET chunk that ends at [`offset`](Self::offset).
-    pub(super) fn previous_chunk(&self) -> u16 {
+    fn previous_chunk(&self) -> u16 {
         match &self.parser {
             Parser::Aws(parser) => parser.previous,
             _ => 0,

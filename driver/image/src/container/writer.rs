@@ -1,11 +1,8 @@
 //! Writing any container, an item at a time.
 
-use std::{
-    fmt,
-    io::{self, Write},
-};
+use std::{fmt, io::Write};
 
-use super::{Reader, aws, compression::Packer, p7b, simh, tpc};
+use super::{aws, compression::Packer, p7b, simh, tpc};
 use crate::{Error, Format, ItemRef};
 
 /// Writes an image strictly to its format's standard.
@@ -24,20 +21,6 @@ impl<W: Write> Writer<W> {
     /// Starts an image.
     pub fn new(out: W, format: Format) -> Self {
         Self { out, format, framed: Vec::new(), previous_chunk: 0, packer: None }
-    }
-
-    /// Carries on an image after the last item that `reader` gave. `out` must continue the file
-    /// from [`Reader::offset`].
-    pub fn resume(mut out: W, reader: &Reader) -> Result<Self, Error> {
-        if reader.extras().big_endian || reader.extras().padded_to_four {
-            let reason = "the image is a non-standard variant of SIMH, which is read but not written";
-            return Err(io::Error::new(io::ErrorKind::Unsupported, reason).into());
-        }
-        if reader.format() == Format::Tpc && reader.offset() % 2 == 1 {
-            // The file ended just before the last block's pad byte.
-            out.write_all(&[0])?;
-        }
-        Ok(Self { previous_chunk: reader.previous_chunk(), ..Self::new(out, reader.format()) })
     }
 
     /// The format being written.

@@ -72,7 +72,6 @@ fn simh_variants_are_read_but_not_continued() {
     ] {
         let mut reader = Reader::from_bytes(bytes, None).unwrap();
         assert_eq!(read_all(&mut reader), (vec![block("a"), block("bc")], None));
-        assert!(Writer::resume(Vec::new(), &reader).is_err());
     }
 }
 
@@ -171,7 +170,7 @@ fn each_item_is_one_write() {
 }
 
 #[test]
-fn an_image_cut_anywhere_resumes_to_the_same_bytes() {
+fn an_image_cut_anywhere_gives_the_items_before_the_cut() {
     let items = [block([1; 81]), block([2; 3]), Mark, block([3; 200]), Mark, Mark];
     // A P7B block has no length, so a cut inside one cannot be seen.
     for &format in Format::ALL.iter().filter(|&&format| format != Format::P7b) {
@@ -179,9 +178,16 @@ fn an_image_cut_anywhere_resumes_to_the_same_bytes() {
         for cut in 0..=whole.len() {
             let mut reader = Reader::from_bytes(&whole[..cut], Some(format)).unwrap();
             let (kept, _) = read_all(&mut reader);
-            let mut writer = Writer::resume(whole[..reader.offset() as usize].to_vec(), &reader).unwrap();
-            items[kept.len()..].iter().for_each(|item| writer.write_item(item).unwrap());
-            assert_eq!(writer.finish().unwrap(), whole, "{format} cut at {cut}");
+            // TPC can do without its last pad byte.
+            let fits = |count| {
+                image(format, &items[..count]).len()
+                    <= cut + usize::from(format == Format::Tpc && (1..=2).contains(&count))
+            };
+            assert_eq!(
+                kept,
+                items[..(0..=items.len()).rfind(|&count| fits(count)).unwrap()],
+                "{format} cut at {cut}"
+            );
         }
     }
 }

@@ -16,32 +16,26 @@ pub enum Diagnostics {
 }
 
 impl Diagnostics {
-    /// The command, and the two bytes that go with it on Pertec.
-    fn command(self) -> (Command, [u8; 2]) {
-        match self {
-            Self::Loaded => (Command::LoadedDiagnostics, [2, 0]),
-            Self::All => (Command::AllDiagnostics, [1, 0]),
-        }
+    fn command(self) -> Command {
+        if self == Self::All { Command::AllDiagnostics } else { Command::LoadedDiagnostics }
     }
 }
 
 impl Checkup {
     /// Whether the drive can run these diagnostics.
     pub fn has_diagnostics(&self, which: Diagnostics) -> bool {
-        self.has_wrap_tests() && self.drive.has(which.command().0)
+        self.has_wrap_tests() && self.drive.has(which.command())
     }
 
     /// Runs the drive's internal diagnostics. **They overwrite the reel.**
     pub fn run_diagnostics(&mut self, which: Diagnostics) -> Result<Verdict> {
-        let (command, bytes) = which.command();
+        let command = which.command();
         if !self.has_diagnostics(which) {
             return Err(self.drive.unsupported(format!("{command} command")));
         }
         self.judge(true, |checkup| {
             let drive = &mut checkup.drive;
-            let ending = drive
-                .attempt(command, if drive.cable == Cable::Pertec { &bytes } else { &[] }, |_| {})?
-                .ending;
+            let ending = drive.attempt(command, &[], |_| {})?.ending;
             drive.check_fate(command, &ending)?;
             if let Some(reject) = drive.findings(&ending).reject {
                 return Err(Error::Rejected { command, reject });
@@ -60,7 +54,7 @@ impl Checkup {
                 [_, 0, ..] => Ok(Vec::new()),
                 [test, code, ..] => {
                     let fault = FaultCode::from_test(test as u8, code as u8);
-                    found(FaultKind::Drive, &[], format!("fault code {:03X}", fault.code()))
+                    found(FaultKind::Drive, &[], format!("fault code {:03X}", fault.number()))
                 }
                 _ => Err(Error::NoAnswer(Command::ReadExtendedSense)),
             }

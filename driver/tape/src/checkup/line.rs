@@ -12,7 +12,8 @@ macro_rules! lines {
         #[derive(strum::EnumIter, strum::EnumString, strum::IntoStaticStr)]
         #[non_exhaustive]
         #[allow(missing_docs)]
-        pub enum Line { $($($name,)+)+ }
+        #[strum(parse_err_ty = UnknownName, parse_err_fn = unknown_line)]
+pub enum Line { $($($name,)+)+ }
 
         impl Line {
             const fn place(self) -> (Cable, u8, u8) {
@@ -38,6 +39,8 @@ lines! {
 }
 
 use Line::*;
+
+use crate::UnknownName;
 
 pub(super) type Lines = BTreeSet<Line>;
 
@@ -136,4 +139,8 @@ pub(super) fn word(lines: &[Line]) -> u32 {
 /// The address lines, low bit first.
 pub(super) fn address(cable: Cable) -> &'static [Line] {
     if cable == Cable::Pertec { &[FTAD1, FTAD0, FFAD] } else { &[AD0, AD1] }
+}
+
+fn unknown_line(_: &str) -> UnknownName {
+    UnknownName { expected: "the name of a line" }
 }

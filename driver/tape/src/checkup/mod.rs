@@ -217,7 +217,7 @@ impl Checkup {
             }
             Fate::Done if !findings.is_failure() => Ok(Vec::new()),
             Fate::Done => {
-                // Telex 9250 manual: "Formatter LWR is not implemented for NRZI format".
+                // Telex 9250 section 7.8, command D0: there is no loop test in NRZI.
                 let is_telex = self.drive.profile.family == Family::Telex9250;
                 let excuse =
                     if is_telex { " (a healthy drive may refuse it while set to 800 bpi)" } else { "" };
@@ -235,8 +235,3 @@ impl Checkup {
 
 /// Bytes whose frames assert each of the nine data lines alone: the parity of zero is 1.
 const PATTERNS: [u8; 9] = [0, 1, 2, 4, 8, 16, 32, 64, 128];
-
-/// A byte and its parity bit.
-fn frame(byte: u8, even: bool) -> u16 {
-    u16::from(byte) | u16::from(byte.count_ones().is_multiple_of(2) != even) << 8
-}

@@ -12,7 +12,7 @@ use super::{
     fault::{Echoes, found},
     line::{self, Line, Line::*, Lines, READ_BUS, WRITE_BUS, word},
 };
-use crate::{Command, Result};
+use crate::{Command, Result, block::frame};
 
 pub const STAGES: [Stage; 5] = [
     (Test::Answer, answer),
@@ -182,8 +182,7 @@ fn loopback(checkup: &mut Checkup) -> Result<Vec<Fault>> {
         } else if completed.ending.pulses & AdapterStatus::OVERRUN.bits() != 0 {
             return found(Open, &[FDWDS], "the drive takes a byte without a strobe");
         }
-        let (sent, seen) =
-            (super::frame(byte, false), super::frame(completed.data[0], !completed.even.is_empty()));
+        let (sent, seen) = (frame(byte, false), frame(completed.data[0], !completed.even.is_empty()));
         // One wrong bit, which the drive's parity check will notice if it reaches the drive.
         wrong_byte = wrong_byte.or((sent != seen).then_some(byte));
         echoes.push(line::on_bus(READ_BUS, sent), line::on_bus(READ_BUS, seen));

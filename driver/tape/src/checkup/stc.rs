@@ -13,7 +13,7 @@ use super::{
     fault::{Echoes, found},
     line::{self, DATA_BUS, Line, Line::*, Lines, MULTIPLEX_BUS, word},
 };
-use crate::Result;
+use crate::{Result, block::frame};
 
 pub const STAGES: [Stage; 5] = [
     (Test::Answer, answer),
@@ -192,10 +192,7 @@ fn loopback(checkup: &mut Checkup) -> Result<Vec<Fault>> {
         let read = checkup.follow(checkup.transfer(word(RDF), Transfer::Read, 2), &[])?;
         let Some(&echo) = read.data.first() else { return found(Drive, &[], "Read No Motion gave no byte") };
         let even = read.even.first().is_some_and(|bits| bits & 1 == 1);
-        echoes.push(
-            line::on_bus(DATA_BUS, super::frame(byte, false)),
-            line::on_bus(DATA_BUS, super::frame(echo, even)),
-        );
+        echoes.push(line::on_bus(DATA_BUS, frame(byte, false)), line::on_bus(DATA_BUS, frame(echo, even)));
     }
     Ok(echoes.faults("data loopback"))
 }

@@ -3,7 +3,7 @@
 use tapebridge_protocol::Cable;
 
 use super::{Fact, FaultCode, Sense};
-use crate::{Reject, Tracks, profile::Family};
+use crate::{Reject, Tracks, findings::stc_errors, profile::Family};
 
 /// The meaning of one bit when it is set.
 #[derive(Clone, Copy)]
@@ -95,7 +95,7 @@ impl Decoder<'_> {
             return self.number(byte, 0xff, 0, |test| format!("last test: {test:02X}, passed"));
         }
         let fault = FaultCode::from_test(test as u8, code as u8);
-        self.push(byte, 0xff, fault.code().into(), true, fault.to_string());
+        self.push(byte, 0xff, fault.number().into(), true, fault.to_string());
         self.sense.fault = Some(fault);
     }
 
@@ -106,20 +106,12 @@ impl Decoder<'_> {
         } else {
             self.dead_tracks(0, (0..9).map(|track| (track, 1 << track)));
         }
-        self.bit(1, 0x100, Bad("CRC error"));
-        self.bits(
-            1,
-            [
-                Bad("tape mark written badly"),
-                Bad(if nrzi { "too much skew in the block just written" } else { "uncorrectable error" }),
-                Bad("block ends early"),
-                Bad(if nrzi { "LRC error" } else { "several tracks in error" }),
-                Unused,
-                Bad(if nrzi { "vertical parity error" } else { "bad preamble or postamble" }),
-                Bad("tape speed out of limits"),
-                Is("diagnostic mode"),
-            ],
-        );
+        for (mask, check) in stc_errors(nrzi).rev() {
+            if self.field(1, mask) == Some(1) {
+                self.push(1, mask, 1, true, check.to_string());
+            }
+        }
+        self.bit(1, 1, Is("diagnostic mode"));
         self.reject(2);
         self.drive_status_0(3);
     }

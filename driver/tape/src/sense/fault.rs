@@ -69,7 +69,7 @@ impl FaultCode {
     }
 
     /// The code as a number.
-    pub fn code(&self) -> u16 {
+    pub fn number(&self) -> u16 {
         self.number
     }
 

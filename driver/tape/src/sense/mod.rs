@@ -14,13 +14,14 @@ use serde::Serialize;
 use tapebridge_protocol::Cable;
 pub use typed::{DecodeError, Radix};
 
-use crate::{Reject, Tracks, profile::Family};
+use crate::{Reject, Tracks, UnknownName, profile::Family};
 
 /// One of the things that a drive can report.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, strum::Display, strum::EnumString)]
 #[serde(rename_all = "kebab-case")]
 #[strum(serialize_all = "kebab-case", ascii_case_insensitive)]
 #[non_exhaustive]
+#[strum(parse_err_ty = UnknownName, parse_err_fn = unknown_sensekind)]
 pub enum SenseKind {
     /// STC: the four multiplex bytes.
     Multiplex,
@@ -120,4 +121,8 @@ impl Sense {
 /// The Cipher F880 sends each byte of its extended status in two halves, the low one first.
 fn join_halves(halves: &[u16]) -> Vec<u16> {
     halves.as_chunks().0.iter().map(|[low, high]| low & 0xf | (high & 0xf) << 4).collect()
+}
+
+fn unknown_sensekind(_: &str) -> UnknownName {
+    UnknownName { expected: "a kind of sense data" }
 }

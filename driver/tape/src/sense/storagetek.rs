@@ -147,7 +147,7 @@ pub fn controller(decoder: &mut Decoder<'_>, at: usize) {
     );
     decoder.bit(at + 1, 0x80, Bad("a block in the cache could not be written"));
     decoder.bit(at + 1, 0x40, Bad("a block could not be read"));
-    decoder.bit(at + 1, 0x20, Bad("dead track P"));
+    decoder.dead_tracks(at + 1, [(8, 0x20)]);
     decoder.bit(at + 1, 0x10, Bad("the drive has lost its place on the tape"));
     decoder.number(at + 1, 0x0f, 0, |count| format!("retries: {count}"));
     decoder.count(at + 2, "blocks and marks left in the cache");

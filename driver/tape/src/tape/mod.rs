@@ -5,6 +5,7 @@ mod modes;
 mod motion;
 mod place;
 mod read;
+mod retrace;
 mod rewrite;
 mod send;
 mod write;

@@ -3,12 +3,13 @@
 use tapebridge_protocol::Cable;
 
 use super::Tape;
-use crate::{Command, Density, Error, Result, profile::Family};
+use crate::{Command, Density, Error, Result, UnknownName, profile::Family};
 
 /// One of a drive's two speeds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, strum::Display, strum::EnumString)]
 #[strum(serialize_all = "kebab-case", ascii_case_insensitive)]
 #[non_exhaustive]
+#[strum(parse_err_ty = UnknownName, parse_err_fn = unknown_speed)]
 pub enum Speed {
     /// Gentler, and on the 2920 start/stop.
     Low,
@@ -20,6 +21,7 @@ pub enum Speed {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, strum::Display, strum::EnumString)]
 #[strum(serialize_all = "kebab-case", ascii_case_insensitive)]
 #[non_exhaustive]
+#[strum(parse_err_ty = UnknownName, parse_err_fn = unknown_gap)]
 pub enum Gap {
     /// 0.3 in for GCR, 0.6 in for PE.
     #[default]
@@ -34,6 +36,7 @@ pub enum Gap {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, strum::Display, strum::EnumString)]
 #[strum(serialize_all = "kebab-case", ascii_case_insensitive)]
 #[non_exhaustive]
+#[strum(parse_err_ty = UnknownName, parse_err_fn = unknown_cachemode)]
 pub enum CacheMode {
     /// It reads ahead and writes behind. A block over 256 KiB overruns.
     Buffered,
@@ -219,4 +222,16 @@ impl Tape {
             Cable::Stc => (self.drive.drive_status_bytes(3)?[2] & u16::from(HIGH_SPEED) != 0) == high,
         })
     }
+}
+
+fn unknown_speed(_: &str) -> UnknownName {
+    UnknownName { expected: "low or high" }
+}
+
+fn unknown_gap(_: &str) -> UnknownName {
+    UnknownName { expected: "nominal, medium or long" }
+}
+
+fn unknown_cachemode(_: &str) -> UnknownName {
+    UnknownName { expected: "buffered, long-record or cache-data" }
 }

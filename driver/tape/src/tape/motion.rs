@@ -1,8 +1,8 @@
-//! Moving the tape without keeping the data, and finding a place again for certain.
+//! Moving the tape without keeping the data.
 
 use tapebridge_protocol::Transfer;
 
-use super::{Tape, place::Print, read::print_of};
+use super::Tape;
 use crate::{Command, Error, Found, Result, session::Completed};
 
 /// Which way the tape moves.
@@ -39,9 +39,6 @@ pub struct Spaced {
     /// Why it stopped.
     pub stop: Stop,
 }
-
-/// A block is recognised only if it differs from this many neighbours on each side.
-const NEIGHBOURS: i64 = 3;
 
 pub fn stop_for(found: &Found) -> Option<Stop> {
     match found {
@@ -89,8 +86,11 @@ impl Tape {
                 return Ok(stop);
             }
             Direction::Reverse => Command::SpaceReverse,
-            // Only the strobes of a read show the host a long block from blank tape.
-            Direction::Forward if !self.drive.stops_on_blank_tape() => Command::ReadForward,
+            // Only the strobes of a read show the host a long block from blank tape, or how far past
+            // the marker it reaches.
+            Direction::Forward if !self.drive.stops_on_blank_tape() || self.past_end.is_some() => {
+                Command::ReadForward
+            }
             Direction::Forward => Command::SpaceForward,
         };
         if direction == Direction::Reverse {
@@ -208,92 +208,5 @@ impl Tape {
     /// would expect it. It does nothing if the head is not in blank tape.
     pub fn leave_blank(&mut self) -> Result<()> {
         if self.blank.is_some() { self.return_to(self.place.address) } else { Ok(()) }
-    }
-
-    /// Backs up to just after the item before `wanted`, and makes sure that it is that item.
-    pub(super) fn return_to(&mut self, wanted: i64) -> Result<()> {
-        let landmark = self.place.print(wanted - 1);
-        let mark_before = self.place.mark_before(wanted);
-        let can_recount = mark_before.is_some() || self.place.anchored;
-        let recognisable =
-            matches!(landmark, Some(Print::Block { .. })) && self.is_unlike_neighbours(wanted - 1);
-        if can_recount && !recognisable {
-            return self.recount(wanted, mark_before);
-        }
-        // Without a mark or load point behind, the drive's count and the landmark are all there is.
-        while self.place.address > wanted {
-            if self.space(Direction::Reverse, (self.place.address - wanted) as u64)?.stop == Stop::LoadPoint {
-                break;
-            }
-        }
-        let seen = match self.step_back(Command::ReadReverse)? {
-            Found::Block(block) => Some(print_of(&block)),
-            Found::Mark => Some(Print::Mark),
-            _ => None,
-        };
-        let agrees = seen == landmark || (!can_recount && matches!(landmark, None | Some(Print::Unknown)));
-        if agrees && seen.is_none() {
-            Ok(())
-        } else if agrees && self.place.address == wanted - 1 {
-            self.read_past_landmark()
-        } else if can_recount {
-            self.recount(wanted, mark_before)
-        } else {
-            self.lose_place();
-            Err(Error::PositionLost)
-        }
-    }
-
-    /// Reads, rather than spaces, so that the item can serve as a landmark again.
-    fn read_past_landmark(&mut self) -> Result<()> {
-        self.drive.submit(self.passing_cycle(Command::ReadForward, 1)?, &[])?;
-        let completed = self.take_passing()?;
-        if matches!(self.interpret(Command::ReadForward, completed)?, Some(Found::Block(_) | Found::Mark)) {
-            return Ok(());
-        }
-        self.lose_place();
-        Err(Error::PositionLost)
-    }
-
-    fn is_unlike_neighbours(&self, address: i64) -> bool {
-        let own = self.place.print(address);
-        let first = if self.place.anchored { 0 } else { i64::MIN };
-        let neighbours =
-            (address - NEIGHBOURS).max(first)..(address + NEIGHBOURS + 1).min(self.place.address);
-        neighbours.filter(|&other| other != address).all(|other| match self.place.print(other) {
-            // A bad block ahead cannot read as the landmark; an unknown one behind might.
-            None | Some(Print::Unknown) => other > address,
-            print => print != own,
-        })
-    }
-
-    /// Goes back to a mark, or else to load point, and counts forward from there.
-    pub(super) fn recount(&mut self, wanted: i64, mark: Option<usize>) -> Result<()> {
-        let marks_before: Vec<i64> = self.place.marks.iter().copied().filter(|&at| at < wanted).collect();
-        match mark {
-            Some(index) => {
-                // Noise may pass for blocks in reverse, but not for this many.
-                let most = 2 * (self.place.address - self.place.marks[index]).unsigned_abs() + 1000;
-                while self.place.marks.len() > index {
-                    let stop = self.space(Direction::Reverse, most)?.stop;
-                    if stop != Stop::Mark && self.place.marks.len() > index {
-                        self.lose_place();
-                        return Err(Error::PositionLost);
-                    }
-                }
-            }
-            None => self.rewind()?,
-        }
-        while self.place.address < wanted {
-            let stop = self.space(Direction::Forward, (wanted - self.place.address) as u64)?.stop;
-            if !matches!(stop, Stop::Count | Stop::Mark) {
-                break;
-            }
-        }
-        if self.place.address == wanted && self.place.marks == marks_before {
-            return Ok(());
-        }
-        self.lose_place();
-        Err(Error::PositionLost)
     }
 }

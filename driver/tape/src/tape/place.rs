@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 /// Where the tape is, counted from load point.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Position {
     /// Tape marks behind the head.
@@ -35,7 +35,7 @@ impl Print {
 /// More than the 2925's cache or the deepest read-ahead, and their neighbours.
 const REMEMBERED: usize = 2048;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Place {
     /// Items passed since counting began, which may not have been at load point.
     pub address: i64,
@@ -104,9 +104,29 @@ impl Place {
         self.address = address;
     }
 
-    /// The index in `marks` of the last one before an address.
-    pub fn mark_before(&self, address: i64) -> Option<usize> {
-        self.marks.iter().rposition(|&mark| mark < address)
+    /// The place as it was at an earlier address.
+    pub fn at(&self, address: i64) -> Self {
+        let mut earlier = self.clone();
+        earlier.rewind_to(address);
+        earlier
+    }
+
+    /// The item just behind the head, if it is remembered.
+    pub fn last(&self) -> Option<Print> {
+        self.recent.back().copied()
+    }
+
+    /// Whether reading the last item shows which file the head is in.
+    pub fn last_names_its_file(&self) -> bool {
+        self.marks.last().is_some_and(|&mark| self.last_is_unlike_all_before(mark))
+    }
+
+    /// Whether the last item is a block that was read, and none remembered from before `end`
+    /// is the same.
+    pub fn last_is_unlike_all_before(&self, end: i64) -> bool {
+        let own = self.last();
+        let mut earlier = (self.address - self.recent.len() as i64..end).map(|other| self.print(other));
+        matches!(own, Some(Print::Block { .. })) && earlier.all(|other| other != own)
     }
 
     /// The item at an address behind the head, if it is remembered.

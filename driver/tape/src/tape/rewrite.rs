@@ -68,18 +68,30 @@ impl Tape {
         erased
     }
 
+    /// Takes the shortest way that the block before the place can prove right, or else counts from load
+    /// point. Returns false, without moving, if neither can be done.
+    fn return_to_failure(&mut self, address: i64, bearings: Bearings) -> Result<bool> {
+        let goal = self.place.at(address);
+        let stands_out =
+            goal.last_is_unlike_all_before(address - 1) && self.is_unlike_neighbours(address - 1);
+        match bearings {
+            Bearings::Blocks if stands_out => self.return_to(address)?,
+            Bearings::Blocks | Bearings::Marks if goal.last_names_its_file() => self.recount(&goal)?,
+            _ if goal.anchored => self.recount_from_load_point(&goal)?,
+            _ => return Ok(false),
+        }
+        Ok(true)
+    }
+
     fn erase_bad_tape(&mut self, failure: Failure, failed: Option<&Item>) -> Result<()> {
         let Failure { address, attempts, bearings, findings } = failure;
-        let mark = self.place.mark_before(address);
-        match bearings {
-            Bearings::Blocks => self.return_to(address)?,
-            Bearings::Marks if mark.is_some() => self.recount(address, mark)?,
-            _ if self.place.anchored => self.recount(address, None)?,
-            _ => {
-                self.writing.failures = (0, 0);
-                return Err(Error::WriteFailedInDoubt(findings));
-            }
+        let past_end = self.past_end;
+        if !self.return_to_failure(address, bearings)? {
+            self.writing.failures = (0, 0);
+            return Err(Error::WriteFailedInDoubt(findings));
         }
+        // The writes have measured the distance past the marker, erased gaps and all.
+        self.past_end = self.past_end.map(|feet| feet.max(past_end.unwrap_or(0.0)));
         self.prepare_motion()?;
         let failed_feet = failed.map_or(0.0, |item| self.feet(item));
         // On giving up, erase all of the bad block, so that no reader meets what is left of it.
@@ -89,7 +101,8 @@ impl Tape {
         }
         if attempts > RETRIES {
             self.writing.failures = (0, 0);
-            self.return_to(address)?;
+            // Otherwise the head stays beyond the erased tape, which does no harm.
+            self.return_to_failure(address, Bearings::Blocks)?;
             return Err(Error::WriteFailed { attempts, findings });
         }
         self.writing.rewrites += 1;

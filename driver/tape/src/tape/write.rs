@@ -1,6 +1,6 @@
 //! Writing: a queue that keeps the drive streaming.
 
-use std::collections::VecDeque;
+use std::{collections::VecDeque, time::Duration};
 
 use tapebridge_protocol::{AdapterStatus, Fate};
 
@@ -16,6 +16,8 @@ const TRAILER_FEET: f64 = 1.0;
 const UNNOTICED_RECORDS: usize = 4;
 /// The tape that queued writes may cover, so that all of them fit after the marker comes.
 const QUEUE_FEET: f64 = 4.0;
+/// Nobody can take a drive offline, rewind it and put it online again in this long.
+const MOMENT: Duration = Duration::from_secs(1);
 pub const ERASE_GAP_FEET: f64 = 4.0 / 12.0;
 
 /// A block, or `None` for a tape mark.
@@ -33,6 +35,8 @@ pub struct Queue {
     pub failures: (i64, u32),
     pub rewrites: u64,
     dropped: usize,
+    /// When the caller last got control back from a write.
+    returned_at: Duration,
 }
 
 fn length(item: &Item) -> usize {
@@ -159,21 +163,25 @@ impl Tape {
         self.drive.check_interrupt()?;
         if !self.wrote_last {
             self.settle()?;
+            self.check_undisturbed()?;
             // The F880 shuts down with a fault if it is so much as asked.
             if self.wait_until_ready()?.write_protected {
                 return Err(Error::NoRing);
             }
             self.leave_blank()?;
             self.prepare_motion()?;
+        } else if self.drive.now().saturating_sub(self.writing.returned_at) > MOMENT {
+            self.flush()?;
+            self.check_undisturbed()?;
         }
         Ok(())
     }
 
     fn enqueue(&mut self, item: Item) -> Result<()> {
-        self.prepare_write()?;
+        self.prepare_write().inspect_err(|_| self.writing.dropped += 1)?;
         self.wrote_last = true;
         self.writing.waiting.push_back(item);
-        self.work(false)
+        self.work(false).inspect(|()| self.writing.returned_at = self.drive.now())
     }
 
     /// Runs the queue until all of it is with the adapter, or with `to_the_end` on the tape.

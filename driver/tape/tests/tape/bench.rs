@@ -71,16 +71,18 @@ impl Setup {
         let name = format!("{} as {} on {:?}", self.drive.model.name(), self.profile.name(), self.cable);
         let (ring, unit) = (self.drive.ring, self.drive.unit);
         let sim = Simulator::new(Bus::new(self.cable, vec![self.drive], &[]).unwrap(), self.usb);
-        let mut tape = Adapter::new(sim.clone()).unwrap().tape(&self.profile, self.cable, unit).unwrap();
+        let adapter = Adapter::new(sim.clone()).unwrap();
+        let mut tape = adapter.tape(&self.profile, self.cable, unit).unwrap();
         tape.allow_writing(ring).unwrap();
         // Shown only if the test fails, where the last one names the drive.
         println!("{name}");
-        Bench { tape, sim }
+        Bench { tape, adapter, sim }
     }
 }
 
 pub struct Bench {
     pub tape: Tape,
+    pub adapter: Adapter,
     pub sim: Simulator,
 }
 
@@ -93,6 +95,14 @@ pub fn recorded(found: Found) -> Option<Recorded> {
 }
 
 impl Bench {
+    /// The same drive as the next program finds it.
+    pub fn reopen(self) -> Self {
+        let (profile, cable, unit) = (self.tape.profile().clone(), self.tape.cable(), self.tape.unit());
+        drop(self.tape);
+        let adapter = Adapter::new(self.sim.clone()).unwrap();
+        Self { tape: adapter.tape(&profile, cable, unit).unwrap(), adapter, sim: self.sim }
+    }
+
     pub fn read(&mut self) -> Option<Recorded> {
         recorded(self.tape.read().unwrap())
     }

@@ -6,4 +6,5 @@ mod links;
 mod manuals;
 mod moving;
 mod reading;
+mod rewriting;
 mod writing;

@@ -72,65 +72,32 @@ fn the_chosen_density_is_written() {
 }
 
 #[test]
-fn a_block_that_fails_its_check_is_written_again_even_if_the_backspace_slips() {
-    let identical = vec![block(1, 100); 8];
-    let after_a_mark = [blocks(4, 100), vec![MARK], blocks(4, 90)].concat();
+fn nothing_is_written_after_the_operator_has_rewound() {
     for (model, cable) in every_drive() {
-        for items in [&blocks(8, 100), &identical, &after_a_mark] {
-            for faults in [
-                &["transient@4:2"][..],
-                &["transient@0:1"],
-                &["transient@4:1", "slip@4"],
-                &["transient@4:1", "slip@3"],
-            ] {
-                let setup =
-                    faults.iter().fold(setup(model, cable, &[]).ring(), |setup, fault| setup.fault(fault));
-                let mut bench = setup.open();
-                bench.write(items).unwrap();
-                assert_eq!(&bench.on_reel(), items, "{faults:?}");
-                // The 2925 retries five times by itself.
-                assert_eq!(bench.tape.rewrites() > 0, model != Model::Stk2925);
-                bench.assert_no_violations();
+        for was_writing in [false, true] {
+            let mut bench = setup(model, cable, &blocks(3, 80)).ring().open();
+            bench.read();
+            if was_writing {
+                bench.tape.write_block(&bytes(1, 80)).unwrap();
             }
-        }
-    }
-}
-
-/// StorageTek 2920 Table 4-9: a mark that fails may not be found again.
-#[test]
-fn a_mark_that_fails_is_written_again_and_nothing_before_it_is_lost() {
-    // Every file is the same, so that no block shows which mark the tape is at.
-    let file = [blocks(2, 80), vec![MARK]].concat();
-    let items = [&file[..], &file, &file, &[MARK]].concat();
-    for (model, cable) in every_drive() {
-        for fault in ["bad-mark@2", "bad-mark@4", "bad-mark@6:1", "bad-mark@6:2"] {
-            let mut bench = setup(model, cable, &[]).ring().fault(fault).open();
-            bench.write(&items).unwrap();
-            assert_eq!((bench.on_reel(), bench.tape.rewrites()), (items.clone(), 1), "{fault}");
-            bench.assert_no_violations();
+            bench.sim.idle(Duration::from_secs(5));
+            bench.sim.with_bus(|bus| bus.press_rewind(0));
+            bench.sim.idle(Duration::from_secs(60));
+            assert!(matches!(bench.write(&[block(9, 80)]), Err(Error::PositionLost)));
+            assert_eq!(bench.on_reel()[..2], blocks(2, 80));
         }
     }
 }
 
 #[test]
-fn a_mark_that_fails_at_an_unknown_place_is_an_error_and_erases_nothing() {
-    let before = [blocks(2, 80), vec![MARK]].concat();
+fn spacing_past_the_marker_leaves_no_more_room_than_writing_there() {
     for (model, cable) in every_drive() {
-        let mut bench = setup(model, cable, &before).ring().fault("bad-mark@4:2").open();
-        bench.tape.search(Direction::Forward).unwrap();
-        bench.write(&before).unwrap();
-        assert!(matches!(bench.write(&[MARK]), Err(Error::WriteFailedInDoubt(_))));
-        assert_eq!(bench.on_reel(), [&before[..], &before].concat());
-    }
-}
-
-#[test]
-fn a_block_that_fails_in_the_cache_is_not_taken_for_its_twin_before_it() {
-    let items = [blocks(5, 100), vec![block(4, 100)], blocks(2, 90), vec![MARK]].concat();
-    for cable in [Cable::Pertec, Cable::Stc] {
-        let mut bench = setup(Model::Stk2925, cable, &[]).ring().fault("transient@5:6").open();
-        bench.write(&items).unwrap();
-        assert_eq!((bench.on_reel(), bench.tape.rewrites()), (items.clone(), 1));
+        // 10,240 bytes at 1600 bpi take 0.59 ft, so these end 8 ft past the marker.
+        let mut bench = setup_at(model, cable, Density::Pe, &blocks(30, 10_240)).ring().length(10).open();
+        bench.tape.space(Direction::Forward, 30).unwrap();
+        assert!(matches!(bench.write(&blocks(30, 10_240)), Err(Error::EndOfTape)));
+        let feet = bench.sim.with_bus(|bus| bus.reel(0).unwrap().recorded_feet());
+        assert!(feet < 10.0 + 11.0, "{feet} ft");
     }
 }
 
@@ -144,35 +111,6 @@ fn a_2925_is_allowed_three_blocks_less_past_the_marker() {
     let feet = bench.sim.with_bus(|bus| bus.reel(0).unwrap().recorded_feet());
     assert!((30.0..30.0 + 10.0 - 3.0 * 1.76).contains(&feet), "{feet} ft");
     bench.write(&[MARK, block(1, 80), block(2, 80), MARK, MARK]).unwrap();
-}
-
-#[test]
-fn a_late_error_on_the_2925_loses_no_block() {
-    for cable in [Cable::Pertec, Cable::Stc] {
-        for (count, length, at) in [(300, 2000, 7), (9, 100, 7), (9, 100, 8), (9, 100, 0), (20, 30_000, 3)] {
-            for items in [blocks(count, length), vec![block(1, length); count as usize]] {
-                let items = [items, vec![MARK]].concat();
-                let mut bench =
-                    setup(Model::Stk2925, cable, &[]).ring().fault(&format!("transient@{at}:8")).open();
-                bench.write(&items).unwrap();
-                assert!(bench.on_reel() == items, "{count} of {length} bytes, failing at {at}");
-                assert_eq!(bench.tape.rewrites(), 1);
-                assert_eq!(bench.tape.position().unwrap().address, count + 1);
-                bench.assert_no_violations();
-            }
-        }
-    }
-}
-
-#[test]
-fn tape_that_will_not_take_a_block_is_left_ending_before_it() {
-    for (model, cable) in every_drive() {
-        let mut bench = setup(model, cable, &[]).ring().fault("bad@3").open();
-        assert!(matches!(bench.write(&blocks(9, 500)), Err(Error::WriteFailed { .. })));
-        assert_eq!(bench.on_reel(), blocks(3, 500));
-        assert_eq!(bench.tape.position().unwrap().address, 3);
-        bench.assert_no_violations();
-    }
 }
 
 #[test]

@@ -25,7 +25,7 @@ pub struct Answer {
     #[serde(serialize_with = "as_hex")]
     pub data: Vec<u8>,
     pub bad: bool,
-    pub findings: Vec<String>,
+    pub status: Vec<String>,
 }
 
 #[derive(Clone, Copy, PartialEq, serde::Serialize)]
@@ -67,8 +67,8 @@ impl Answer {
             Stop::EndOfTape => Found::EndOfTape,
             _ => Found::BlankTape,
         });
-        let (bad, findings) = (sent.findings.is_failure(), sent.findings.words());
-        Self { command: command.to_string(), found, data: sent.data, bad, findings }
+        let (bad, status) = (sent.findings.is_failure(), sent.findings.words());
+        Self { command: command.to_string(), found, data: sent.data, bad, status }
     }
 
     /// What comes out of the cache cannot be had again, so unless it is `saved` all of it is shown.
@@ -76,7 +76,7 @@ impl Answer {
         let shown = if self.command == READ_CACHE && !saved { usize::MAX } else { SHOWN_BYTES };
         let length = (!self.data.is_empty()).then(|| counted(self.data.len() as u64, "byte"));
         let words: Vec<String> =
-            length.into_iter().chain(self.found.map(Found::words)).chain(self.findings.clone()).collect();
+            length.into_iter().chain(self.found.map(Found::words)).chain(self.status.clone()).collect();
         say!("{}: {}", self.command, if words.is_empty() { "done".into() } else { words.join(", ") })?;
         self.data.chunks(16).take(shown / 16).try_for_each(|row| say!("  {}", hex(row, " ")))?;
         if self.data.len() > shown { say!("  ... (--json and --output give all of it)") } else { Ok(()) }

@@ -134,7 +134,7 @@ fn storagetek_drive_status_and_extended_sense() {
         ]
     );
     let extended = decode("stk2922", Cable::Pertec, &format!("01233211{}", "00".repeat(52))).unwrap();
-    assert_eq!(extended.fault.unwrap().code(), 0x331);
+    assert_eq!(extended.fault.unwrap().number(), 0x331);
     assert!(decode("generic", Cable::Pertec, "331").unwrap().fault.unwrap().meaning().contains("test 32"));
     assert!(decode("stk2921", Cable::Stc, "F01").unwrap().fault.unwrap().meaning().contains("Dictionary"));
 }

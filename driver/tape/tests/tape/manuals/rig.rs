@@ -45,7 +45,6 @@ impl Write for Trace {
 
 pub struct Rig {
     bench: Bench,
-    pub adapter: Adapter,
     trace: Trace,
     seen: usize,
 }
@@ -99,16 +98,11 @@ impl Rig {
         let sim = Simulator::new(bus, Usb::default());
         let adapter = Adapter::new(sim.clone()).unwrap();
         let tape = adapter.tape(&Profile::built_in(profile).unwrap(), cable, unit).unwrap();
-        Self { bench: Bench { tape, sim }, adapter, trace, seen: 0 }
+        Self { bench: Bench { tape, adapter, sim }, trace, seen: 0 }
     }
 
-    /// The same drive as the next program finds it.
     pub fn reopen(self) -> Self {
-        let (profile, cable, unit) = (self.tape.profile().clone(), self.tape.cable(), self.tape.unit());
-        let Bench { tape, sim } = self.bench;
-        drop(tape);
-        let adapter = Adapter::new(sim.clone()).unwrap();
-        Self { bench: Bench { tape: adapter.tape(&profile, cable, unit).unwrap(), sim }, adapter, ..self }
+        Self { bench: self.bench.reopen(), ..self }
     }
 
     #[track_caller]

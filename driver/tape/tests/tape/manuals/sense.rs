@@ -126,7 +126,7 @@ fn diagnostics_that_fail_give_their_fault_code() {
         let mut rig = Rig::new(Model::Stk2922, cable, false, &[]);
         rig.tape.allow_writing(true).unwrap();
         let error = rig.tape.send(Command::LoadedDiagnostics, &[]).unwrap_err();
-        assert!(matches!(error, Error::DriveFault { code: Some(code), .. } if code.code() >> 4 == 0x42));
+        assert!(matches!(error, Error::DriveFault { code: Some(code), .. } if code.number() >> 4 == 0x42));
         assert_eq!(rig.on_reel(), contents());
     }
 }

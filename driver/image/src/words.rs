@@ -1,4 +1,4 @@
-//! Text from a tape, made safe to show.
+//! Text for people: names made safe to show, and figures.
 
 use std::path::Path;
 
@@ -20,4 +20,16 @@ pub(crate) fn is_printable(character: char) -> bool {
             | '\u{FEFF}' | '\u{FFFE}' | '\u{FFFF}'
     );
     !character.is_control() && !invisible
+}
+
+/// `1234567` as `1,234,567`.
+pub fn grouped(number: u64) -> String {
+    let digits = number.to_string();
+    let groups: Vec<_> = digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy).collect();
+    groups.join(",")
+}
+
+/// `1 block`, `2,000 blocks`.
+pub fn counted(number: u64, noun: &str) -> String {
+    format!("{} {noun}{}", grouped(number), if number == 1 { "" } else { "s" })
 }
