@@ -1,9 +1,9 @@
 //! Writing files without harming the ones already there.
 
 use std::{
-    fs::{self, File, Permissions},
+    fs::{self, File},
     io::{self, ErrorKind, Write},
-    os::unix::fs::{MetadataExt, PermissionsExt},
+    os::unix::fs::MetadataExt,
     path::{Path, PathBuf},
 };
 
@@ -53,12 +53,10 @@ impl NewFile {
             }
             target = fs::canonicalize(target)?;
         }
-        // Asked first, so that a missing directory is not reported under the temporary name.
-        fs::metadata(directory_of(&target))?;
+        // Unlike `tempfile_in`, this gives the usual permissions, and errors without the temporary name.
         let temporary = tempfile::Builder::new()
             .prefix(".tapebridge-")
-            .permissions(Permissions::from_mode(0o666))
-            .tempfile_in(directory_of(&target))?;
+            .make_in(directory_of(&target), |path| File::create_new(path))?;
         Ok(Self { temporary, target, overwrite })
     }
 

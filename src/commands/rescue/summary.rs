@@ -49,10 +49,11 @@ fn trouble(report: &Report) -> anyhow::Result<()> {
     let totals = report.outcomes;
     let mended = listed([(totals.corrected, "corrected by the drive"), (totals.recovered, "recovered")]);
     let lost = listed([(totals.reconstructed, "reconstructed"), (totals.unreadable, "unreadable")]);
+    let every = if report.stop_reason.is_complete() { "Every block" } else { "Every block so far" };
     match (report.bad_blocks, counted(report.bad_blocks, "bad block")) {
         (0, _) if report.blocks == 0 => {}
-        (0, _) if mended.is_empty() => say!("Every block is good.")?,
-        (0, _) => say!("Every block is good: {mended}.")?,
+        (0, _) if mended.is_empty() => say!("{every} is good.")?,
+        (0, _) => say!("{every} is good: {mended}.")?,
         (_, bad) if mended.is_empty() => say!("DAMAGED: {bad} ({lost}).")?,
         (_, bad) => say!("DAMAGED: {bad} ({lost}). The rest are good: {mended}.")?,
     }

@@ -47,3 +47,9 @@ fn links_and_other_spellings_are_the_same_file() {
 fn printable_text_cannot_steer_a_terminal() {
     assert_eq!(printable("é \x1b[2J\u{9b}\n\u{202e}"), "é \u{FFFD}[2J\u{FFFD}\u{FFFD}\u{FFFD}");
 }
+
+#[test]
+fn an_error_does_not_name_the_temporary_file() {
+    let error = NewFile::create("/proc/reel.tap", false).unwrap_err();
+    assert!(error.raw_os_error().is_some() && !error.to_string().contains("tapebridge"), "{error}");
+}
