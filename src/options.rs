@@ -71,7 +71,7 @@ pub struct Sim {
     /// The model to simulate [default: the one that --drive names or extends]
     #[arg(id = "sim-drive", long = "sim-drive", global = true, value_name = "MODEL", help_heading = SIMULATOR)]
     pub model: Option<Model>,
-    /// bad, flaky, transient (ARG reads), forward, dead-track (ARG 0-7 or P), slip, offline, unplug, machine-check, faint-mark or bad-mark
+    /// bad, flaky, transient (ARG reads), forward, dead-track (ARG 0-7 or P), slip, offline, unplug, machine-check, faint-mark, weak-mark or bad-mark
     #[arg(id = "sim-fault", long = "sim-fault", global = true, value_name = "KIND@BLOCK[:ARG]", help_heading = SIMULATOR)]
     pub faults: Vec<Fault>,
     /// open:LINE, stuck:LINE, crossed:LINE:LINE, swapped, reversed or unpowered

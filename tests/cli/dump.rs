@@ -97,12 +97,15 @@ fn it_stops_where_it_is_told_and_says_why() {
         .says("1 block past its logical end");
     assert!(scratch.read_image("a.tap") == reel());
 
-    scratch.write_image("long.tap", &(0..100).map(|seed| block(seed, 4000)).collect::<Vec<_>>());
-    let report = scratch.run("dump --sim long.tap --sim-length 5 --json b.tap").exits(0).json();
-    assert_eq!(
-        (&report["stop_reason"], &report["simulated"]["violations"]),
-        (&json!("end-of-tape"), &json!(0))
-    );
+    // These go on for 21 ft past the marker. Behind a logical end that is only old data.
+    let long: Vec<_> = (0..100).map(|seed| block(seed, 4000)).collect();
+    let closed = [block(0, 80), Item::Mark, Item::Mark];
+    for (start, status, reason) in [(&closed[..], 0, "end-of-tape"), (&[], 1, "tape-limit")] {
+        scratch.write_image("long.tap", &[start, &long].concat());
+        let report =
+            scratch.run("dump --sim long.tap --sim-length 5 --force --json b.tap").exits(status).json();
+        assert_eq!((&report["stop_reason"], &report["simulated"]["violations"]), (&json!(reason), &json!(0)));
+    }
 
     scratch.write_image("ruined.tap", &[vec![block(1, 80)], vec![Item::Bad(vec![1; 40]); 600]].concat());
     let report = scratch.run("dump --sim ruined.tap --retries 0 --json c.tap").exits(3).json();
@@ -271,4 +274,35 @@ fn a_fault_past_the_last_block_gets_a_warning() {
     scratch.write_image("reel.tap", &[block(1, 80), block(2, 80)]);
     scratch.run("status --sim reel.tap --sim-fault bad@2").exits(0).says("the reel has only 2 blocks");
     assert_eq!(scratch.run("status --sim reel.tap --sim-fault bad@1").exits(0).stderr, "");
+}
+
+#[test]
+fn a_gcr_reel_that_was_measured_as_pe_is_finished_once_its_density_is_given() {
+    // At 6250 bpi these end 8 ft past the marker.
+    let items = crate::common::blocks(27, 32_768);
+    let scratch = mounted(&items);
+    let dump = "dump --sim reel.tap --sim-drive stk2921 --sim-length 5 --resume out.tap";
+    scratch.run(dump).exits(1).says("resume with --density");
+    scratch.run(&format!("{dump} --density 6250")).exits(0);
+    assert!(scratch.read_image("out.tap") == items);
+}
+
+#[test]
+fn what_looked_like_blank_tape_is_tried_again_unless_the_recording_was_closed() {
+    let scratch = mounted(&reel()[..3]);
+    scratch.run("dump --sim reel.tap out.tap").exits(0).says("clogged head");
+    scratch.write_image("reel.tap", &reel());
+    scratch.run("dump --sim reel.tap --resume out.tap").exits(0);
+    assert!(scratch.read_image("out.tap") == reel());
+}
+
+#[test]
+fn a_tape_mark_that_comes_with_an_error_is_reported() {
+    let scratch = mounted(&[block(1, 80), Item::Mark, block(2, 80), Item::Mark, Item::Mark]);
+    for (drive, cable) in DRIVES {
+        let dump = format!("dump --sim reel.tap --drive {drive} --cable {cable} out.tap --json");
+        let report = scratch.run(&format!("{dump} --force --sim-fault weak-mark@1")).exits(3).json();
+        assert_eq!((&report["doubtful_marks"], &report["blocks"]), (&json!([1]), &json!(2)));
+        scratch.run(&format!("{dump} --resume")).exits(3).says("closes tape file 1");
+    }
 }

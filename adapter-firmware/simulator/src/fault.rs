@@ -26,6 +26,8 @@ pub enum FaultKind {
     Slip,
     /// The tape mark before it is not seen the first time the tape backs over that.
     FaintMark,
+    /// The tape mark before it comes with a hard error, the first time it is read.
+    WeakMark,
     /// Is never reached: the drive drops ready.
     Offline,
     /// Is never reached: the adapter disappears.
@@ -60,7 +62,7 @@ impl FromStr for Fault {
 
     fn from_str(text: &str) -> Result<Self, Error> {
         parse(&text.trim().to_ascii_lowercase()).ok_or(Error::Syntax(
-            "KIND@BLOCK, where KIND is bad, flaky, forward, slip, faint-mark, offline, unplug or machine-check; \
+            "KIND@BLOCK, where KIND is bad, flaky, forward, slip, faint-mark, weak-mark, offline, unplug or machine-check; \
              transient@BLOCK:N; bad-mark@BLOCK:N; or dead-track@BLOCK:T, where T is 0 to 7 or P",
         ))
     }
@@ -86,6 +88,7 @@ fn parse(text: &str) -> Option<Fault> {
         ("dead-track", Some(track)) => FaultKind::DeadTrack(track.parse().ok().filter(|&track| track < 8)?),
         ("slip", None) => FaultKind::Slip,
         ("faint-mark", None) => FaultKind::FaintMark,
+        ("weak-mark", None) => FaultKind::WeakMark,
         ("offline", None) => FaultKind::Offline,
         ("machine-check", None) => FaultKind::MachineCheck,
         ("unplug", None) => FaultKind::Unplug,

@@ -119,7 +119,11 @@ impl Deck {
         self.cursor = if reverse { placed.before } else { placed.after };
         let backs_over_failure = reverse && !checked && self.correction == Correction::TrackFound;
         match placed.item {
-            Recorded::Mark => pass.report.mark = true,
+            Recorded::Mark => {
+                pass.report.mark = true;
+                pass.report.verdict.hard =
+                    checked && self.faults.take(placed.before.blocks, FaultKind::WeakMark);
+            }
             Recorded::Block { data, bad } => {
                 self.tally.blocks_passed += 1;
                 let (signal, verdict) = match checked {

@@ -104,15 +104,21 @@ pub fn run(arguments: &Arguments, options: &Options) -> anyhow::Result<Outcome> 
         }
         return Ok(Outcome::CutShort);
     }
-    if arguments.rewind {
+    let complete = dumped.report.stop_reason.is_complete();
+    if complete && arguments.rewind {
         tape.rewind()?;
-    } else if arguments.unload {
+    } else if complete && arguments.unload {
         tape.unload()?;
     }
     drop(tape);
     connection.finish()?;
     printed?;
-    Ok(if dumped.report.bad_blocks > 0 { Outcome::Damaged } else { Outcome::Clean })
+    let report = dumped.report;
+    Ok(match report.bad_blocks > 0 || !report.doubtful_marks.is_empty() {
+        _ if !complete => Outcome::CutShort,
+        true => Outcome::Damaged,
+        false => Outcome::Clean,
+    })
 }
 
 /// A line of progress on a terminal, and nothing elsewhere.

@@ -7,7 +7,7 @@ use super::{Job, Phase, StopAt};
 use crate::{
     error::{Error, Result},
     nrzi::{Correction, Corrector},
-    report::{Cause, Event, Method, Outcome, StopReason},
+    report::{Cause, Event, LISTED, Method, Outcome, StopReason},
 };
 
 /// One reading of a block, with whatever its check characters add.
@@ -113,9 +113,15 @@ impl Job<'_> {
                 }
                 Found::Mark => {
                     self.store.append(ItemRef::Mark, None)?;
+                    if self.tape.was_doubtful_mark() && self.report.doubtful_marks.len() < LISTED {
+                        self.report.doubtful_marks.push(self.store.held.marks);
+                    }
                     self.bad_run = 0;
                 }
                 Found::Blank => return Ok(StopReason::BlankTape),
+                Found::EndOfTape if self.tape.is_cut_off() && self.store.held.logical_end(None).is_none() => {
+                    return Ok(StopReason::TapeLimit);
+                }
                 Found::EndOfTape => return Ok(StopReason::EndOfTape),
                 Found::NoBurst => return Err(Error::NoBurst),
                 _ => return Err(tapebridge_tape::Error::PositionLost.into()),

@@ -82,7 +82,10 @@ impl Job<'_> {
             self.inherit(old);
         }
         self.report.stop.get_or_insert(super::StopAt::End);
-        let ended = |reason: &StopReason| matches!(reason, StopReason::BlankTape | StopReason::EndOfTape);
+        // Without a logical end, what looked like blank tape may have been a clogged head.
+        let closed = self.store.held.logical_end(None).is_some();
+        let ended =
+            |reason: &StopReason| closed && matches!(reason, StopReason::BlankTape | StopReason::EndOfTape);
         let whole = old.as_ref().filter(|_| fits && vouched == index.len());
         let finished = whole.map(|old| old.stop_reason).filter(ended).or(self.reached_stop());
 
@@ -94,6 +97,7 @@ impl Job<'_> {
         tail::cut(&mut self.store, finished.is_some())?;
         if let Some(old) = old.as_ref().filter(|_| fits) {
             self.import_events(old)?;
+            self.report.doubtful_marks.clone_from(&old.doubtful_marks);
         }
         self.report.density = self.report.density.or(old.and_then(|old| old.density));
         self.keep_gains(&mut resumed.walk, &mut gains)?;
@@ -105,7 +109,6 @@ impl Job<'_> {
         let report = &mut self.report;
         report.note = report.note.take().or(old.note.clone());
         report.stop = report.stop.or(old.stop);
-
         report.earlier_runs = old.earlier_runs.clone();
         let (drive, started, finished) = (old.drive.clone(), old.started.clone(), old.finished.clone());
         report.earlier_runs.push(Run { drive, started, finished, stop_reason: old.stop_reason });

@@ -22,6 +22,7 @@ pub fn draw(report: &Report, master: &Path) -> Result<Vec<String>> {
         trouble.stretch(report),
         trouble.overruns(),
         noise(report),
+        doubtful_marks(report),
         disagreements(report),
         missed(report),
     ];
@@ -36,6 +37,14 @@ fn ending(report: &Report) -> Option<String> {
     let said = match report.stop_reason {
         StopReason::BlankTape if report.blocks + report.marks == 0 => {
             "Nothing was found: the reel is blank, or the drive is set to the wrong density."
+        }
+        StopReason::BlankTape if report.logical_end.is_none() => {
+            "The recording stops without closing tape marks. A clogged head looks like blank tape: if the \
+             reel should hold more, clean the head and resume."
+        }
+        StopReason::TapeLimit => {
+            "Blocks were still coming. If the drive does not show the density, resume with --density, so \
+             that the distance is measured rightly. If tape is left on the reel, look for a stray marker."
         }
         StopReason::BadBlocks if report.bad_blocks == report.blocks => {
             "No block could be read. Check the density and the number of tracks, and clean the head."
@@ -67,6 +76,14 @@ fn noise(report: &Report) -> Option<String> {
     Some(format!(
         "Kept {} of under 12 bytes, which may be noise; the first is block {first}.",
         blocks(report.noise_blocks)
+    ))
+}
+
+fn doubtful_marks(report: &Report) -> Option<String> {
+    Some(format!(
+        "Read {} with an error, which may be a damaged block; the first closes tape file {}.",
+        tapebridge_image::counted(report.doubtful_marks.len() as u64, "tape mark"),
+        report.doubtful_marks.first()?
     ))
 }
 

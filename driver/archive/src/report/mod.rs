@@ -90,6 +90,9 @@ pub struct Report {
     /// The numbers of the first hundred of those.
     #[serde(default)]
     pub first_noise_blocks: Vec<u64>,
+    /// The first hundred tape files whose closing mark came with an error.
+    #[serde(default)]
+    pub doubtful_marks: Vec<u64>,
     /// The nominal length of the recording.
     #[serde(default)]
     pub feet: f64,
@@ -129,6 +132,8 @@ pub enum StopReason {
     BadBlocks,
     /// The image was made by merging others.
     Merged,
+    /// Blocks were still coming, with no logical end, when the tape could safely go no further.
+    TapeLimit,
     /// The drive found no identification burst.
     NoBurst,
     /// A signal asked it to stop.
@@ -290,6 +295,7 @@ impl StopReason {
             Self::DoubleMark => "stopped at the logical end",
             Self::BadBlocks => "stopped after a long run of unreadable blocks",
             Self::Merged => "merged from several dumps",
+            Self::TapeLimit => "cut short: too far past the end-of-tape marker",
             Self::NoBurst => "cut short: no identification burst",
             Self::Interrupted => "cut short: interrupted",
             Self::Offline => "cut short: the drive dropped ready",

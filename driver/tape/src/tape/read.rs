@@ -43,6 +43,8 @@ pub struct Stream {
     mode: ReadAhead,
     /// Reads asked for and not yet taken.
     credit: u32,
+    /// The last tape mark that was read came with a hard error.
+    doubtful_mark: bool,
 }
 
 impl Tape {
@@ -69,6 +71,16 @@ impl Tape {
                 return Ok(found);
             }
         }
+    }
+
+    /// Whether the last [`Found::Mark`] came with an error, and so may be what is left of a block.
+    pub fn was_doubtful_mark(&self) -> bool {
+        self.reading.doubtful_mark
+    }
+
+    /// Whether the safe limit past the end-of-tape marker was reached with blocks still coming.
+    pub fn is_cut_off(&self) -> bool {
+        self.blank.is_none() && self.past_end.is_some_and(|feet| feet >= PAST_END_FEET)
     }
 
     /// Reads the block or mark behind the head, in reverse.
@@ -238,6 +250,8 @@ impl Tape {
             ending.length <= 2 && completed.data.iter().all(|frame| MARK_FRAMES.contains(frame));
         let spacing = matches!(command, Command::SpaceForward | Command::SpaceReverse) || command.is_search();
         if marked && (mark_frames || spacing) {
+            // An NRZI mark that is strobed out is no block, and may fail a block's checks.
+            self.reading.doubtful_mark = empty && findings.has(Check::HardError);
             return Ok(Found::Mark);
         } else if empty && command.is_reverse() && status.load_point {
             return Ok(Found::LoadPoint);

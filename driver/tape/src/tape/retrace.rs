@@ -98,9 +98,7 @@ impl Tape {
     /// Goes back to a mark, or else to load point, and counts forward from there. Spacing shows
     /// no contents, so on arrival the `goal` gives back what was known of them.
     pub(super) fn recount(&mut self, goal: &Place) -> Result<()> {
-        // A landmark that no longer reads is worth a pass from load point only if a write may follow.
-        let needs_landmark =
-            matches!(goal.last(), Some(Print::Block { .. })) && !self.drive.status.write_protected;
+        let needs_landmark = matches!(goal.last(), Some(Print::Block { .. })) && self.may_be_written();
         if let Some(&mark) = goal.marks.last()
             && let Some(as_expected) = self.back_over_mark(mark)?
             && match self.count_up_to(goal)? {
@@ -138,7 +136,7 @@ impl Tape {
             if spaced.stop != Stop::Mark {
                 return Ok(None);
             }
-            as_expected &= spaced.count <= blocks;
+            as_expected &= spaced.count <= blocks + if self.may_be_written() { 0 } else { 3 + blocks / 4 };
         }
         Ok(Some(as_expected))
     }
@@ -158,9 +156,17 @@ impl Tape {
         let Some(landmark @ Print::Block { length, .. }) = landmark else { return Ok(Arrival::Counted) };
         Ok(match self.read_one()? {
             Some(Found::Block(block)) if print_of(&block) == landmark => Arrival::Recognised,
-            Some(Found::Block(block)) if !block.is_good() && block.data.len() == length => Arrival::Counted,
+            Some(Found::Block(block)) if block.is_good() => Arrival::Elsewhere,
+            Some(Found::Block(block)) if block.data.len() == length || !self.may_be_written() => {
+                Arrival::Counted
+            }
             _ => Arrival::Elsewhere,
         })
+    }
+
+    /// Without a ring, noise and a landmark that no longer reads are not worth a pass from load point.
+    fn may_be_written(&self) -> bool {
+        !self.drive.status.write_protected
     }
 
     /// Reads, rather than spaces, so that the item can serve as a landmark again.

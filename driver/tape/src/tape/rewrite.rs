@@ -86,6 +86,7 @@ impl Tape {
     fn erase_bad_tape(&mut self, failure: Failure, failed: Option<&Item>) -> Result<()> {
         let Failure { address, attempts, bearings, findings } = failure;
         let past_end = self.past_end;
+        self.check_undisturbed()?;
         if !self.return_to_failure(address, bearings)? {
             self.writing.failures = (0, 0);
             return Err(Error::WriteFailedInDoubt(findings));

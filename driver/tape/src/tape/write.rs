@@ -170,24 +170,35 @@ impl Tape {
             }
             self.leave_blank()?;
             self.prepare_motion()?;
-        } else if self.drive.now().saturating_sub(self.writing.returned_at) > MOMENT {
+        } else if self.has_paused() {
             self.flush()?;
             self.check_undisturbed()?;
         }
+        self.writing.returned_at = self.drive.now();
         Ok(())
+    }
+
+    /// Whether the caller has been away for long enough that the operator may have been at the drive.
+    fn has_paused(&self) -> bool {
+        self.drive.now().saturating_sub(self.writing.returned_at) > MOMENT
     }
 
     fn enqueue(&mut self, item: Item) -> Result<()> {
         self.prepare_write().inspect_err(|_| self.writing.dropped += 1)?;
         self.wrote_last = true;
         self.writing.waiting.push_back(item);
-        self.work(false).inspect(|()| self.writing.returned_at = self.drive.now())
+        self.work(false)
     }
 
     /// Runs the queue until all of it is with the adapter, or with `to_the_end` on the tape.
     fn work(&mut self, to_the_end: bool) -> Result<()> {
+        let mut paused = self.has_paused();
         let result = self.uninterrupted(|tape| {
             loop {
+                // Writes that a halt has skipped are about to be sent again.
+                if tape.writing.submitted == 0 && std::mem::take(&mut paused) {
+                    tape.check_undisturbed()?;
+                }
                 tape.submit_writes()?;
                 let all_submitted = tape.writing.submitted == tape.writing.waiting.len();
                 if tape.writing.submitted > 0 && (to_the_end || !all_submitted || tape.past_end.is_some()) {
@@ -199,6 +210,7 @@ impl Tape {
                 }
             }
         });
+        self.writing.returned_at = self.drive.now();
         if let Err(error) = &result {
             self.writing.dropped = std::mem::take(&mut self.writing.waiting).len();
             self.writing.submitted = 0;

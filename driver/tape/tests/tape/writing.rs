@@ -90,6 +90,22 @@ fn nothing_is_written_after_the_operator_has_rewound() {
 }
 
 #[test]
+fn writes_that_a_halt_held_back_do_not_go_onto_a_rewound_reel() {
+    for cable in [Cable::Pertec, Cable::Stc] {
+        // A corrected error halts the adapter's queue, and a failed write has to be gone back to.
+        for fault in ["dead-track@1:3", "transient@1:1"] {
+            let mut bench = setup(Model::Stk2921, cable, &[]).ring().fault(fault).open();
+            (0..3).for_each(|seed| bench.tape.write_block(&bytes(seed, 80)).unwrap());
+            bench.sim.idle(Duration::from_secs(5));
+            bench.sim.with_bus(|bus| bus.press_rewind(0));
+            bench.sim.idle(Duration::from_secs(60));
+            assert!(matches!(bench.tape.flush(), Err(Error::PositionLost)), "{fault}");
+            assert_eq!(bench.on_reel(), blocks(2, 80));
+        }
+    }
+}
+
+#[test]
 fn spacing_past_the_marker_leaves_no_more_room_than_writing_there() {
     for (model, cable) in every_drive() {
         // 10,240 bytes at 1600 bpi take 0.59 ft, so these end 8 ft past the marker.
