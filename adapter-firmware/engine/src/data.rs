@@ -1,6 +1,6 @@
 //! Moving a block between the port's nine-bit frames and the host's bytes.
 
-use tapebridge_protocol::{Ending, Reply, frame::OVERHEAD};
+use tapebridge_protocol::{Ending, Reply, Timing, frame::OVERHEAD};
 
 use crate::{
     buffer::Buffer,
@@ -18,7 +18,7 @@ const BATCH: usize = 64;
 const BATCHES: usize = 4;
 
 /// Reply space that data never takes, so that every cycle can report its end.
-pub const RESERVE: usize = OVERHEAD + Ending::LENGTH;
+pub const RESERVE: usize = OVERHEAD + Ending::LENGTH + Timing::LENGTH;
 
 /// The reply space a block can need if every frame fails parity.
 pub const fn wire_size(block: u32) -> usize {

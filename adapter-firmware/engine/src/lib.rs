@@ -18,6 +18,7 @@ mod port;
 mod queue;
 mod run;
 mod stc;
+mod stopwatch;
 
 pub use port::{Handshake, Levels, Port, frame};
 use tapebridge_protocol::{Cycle, Identity, Malformed, Reply, Request, Transfer, frame::Decoder};

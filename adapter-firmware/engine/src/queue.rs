@@ -181,7 +181,7 @@ impl Queue {
         if ending.last {
             self.entries.pop_front();
         }
-        buffer.push_reply(&Reply::Ending(ending), Ending::LENGTH, 0);
+        buffer.push_reply(&Reply::Ending(ending), ending.payload_length(), 0);
     }
 }
 

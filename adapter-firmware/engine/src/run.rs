@@ -10,6 +10,7 @@ use crate::{
     data, interlock, pertec,
     port::{Handshake, Port},
     stc,
+    stopwatch::Stopwatch,
 };
 
 /// How often to look for the end-of-tape marker and check time-outs: 0.1 in of tape at 100 ips.
@@ -54,6 +55,7 @@ pub struct Run {
     watched_length: u32,
     past_end_since: Option<u64>,
     handshaking: bool,
+    stopwatch: Stopwatch,
     /// An abort is waiting for FDBY.
     doomed: bool,
 }
@@ -72,6 +74,7 @@ impl Run {
             watched_length: 0,
             past_end_since: None,
             handshaking: false,
+            stopwatch: Stopwatch::start(now),
             doomed: false,
         }
     }
@@ -190,6 +193,7 @@ impl Run {
             _ => Phase::Settling { lines: 0, least_us: pertec::STATUS_US, most_us: pertec::STATUS_US },
         };
         self.enter(port, phase);
+        self.stopwatch = Stopwatch::start(self.phase_since);
         if cycle.action == Action::Command {
             self.start(bus, buffer, false, 0);
         }
@@ -265,7 +269,11 @@ impl Run {
     fn transfer<P: Port>(&mut self, bus: &mut Bus<P>, buffer: &mut Buffer<'_>, now: u64) {
         let busy = bus.port.is_busy();
         let more = self.move_data(bus, buffer);
+        self.stopwatch.count(now, self.ending.length);
         if !busy && (!more || self.cycle.transfer == Transfer::Write) {
+            if matches!(self.cycle.transfer, Transfer::Read | Transfer::Skim | Transfer::Space) {
+                self.ending.timing = Some(self.stopwatch.stop(now));
+            }
             self.ending.active_us = u32::try_from(now - self.phase_since).unwrap_or(u32::MAX);
             self.finish(bus, buffer);
         } else if now - self.last_watch >= WATCH_US

@@ -64,14 +64,63 @@ pub struct Ending {
     pub gated_count: u16,
     /// The last two of them in order of arrival, bit 8 being P. A single one is the second.
     pub gated: [u16; 2],
+    /// From version 2 on, for a command that reads or spaces.
+    pub timing: Option<Timing>,
+}
+
+/// When the parts of a command happened, in microseconds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Timing {
+    /// The adapter's clock at the strobe. It wraps round.
+    pub strobe_us: u32,
+    /// From the strobe to the first data byte, or to the end if there was none.
+    pub first_byte_us: u32,
+    /// From the strobe to the end.
+    pub end_us: u32,
+    /// How long `sample_bytes` of the data took.
+    pub sample_us: u32,
+    /// Zero if the block was too short to time.
+    pub sample_bytes: u32,
+}
+
+impl Timing {
+    /// What it adds to the length of an ending.
+    pub const LENGTH: usize = 20;
+
+    /// The timing of a command without data.
+    pub const fn new(strobe_us: u32, end_us: u32) -> Self {
+        Self { strobe_us, first_byte_us: end_us, end_us, sample_us: 0, sample_bytes: 0 }
+    }
+
+    pub(crate) fn to_bytes(self) -> [u8; Self::LENGTH] {
+        join![Self::LENGTH;
+            self.strobe_us.to_le_bytes(),
+            self.first_byte_us.to_le_bytes(),
+            self.end_us.to_le_bytes(),
+            self.sample_us.to_le_bytes(),
+            self.sample_bytes.to_le_bytes(),
+        ]
+    }
+
+    fn parse(mut fields: Fields<'_>) -> Result<Self, Malformed> {
+        Ok(Self {
+            strobe_us: fields.u32()?,
+            first_byte_us: fields.u32()?,
+            end_us: fields.u32()?,
+            sample_us: fields.u32()?,
+            sample_bytes: fields.u32()?,
+        })
+    }
 }
 
 const LAST: u8 = 1;
 const HALTED: u8 = 2;
 const SENSED: u8 = 4;
+const TIMED: u8 = 8;
 
 impl Ending {
-    /// The length of the payload.
+    /// The length of the payload, without any [`Timing`].
     pub const LENGTH: usize = 36;
 
     /// An ending with no status.
@@ -90,6 +139,7 @@ impl Ending {
             data_lines: 0,
             gated_count: 0,
             gated: [0; 2],
+            timing: None,
         }
     }
 
@@ -103,10 +153,18 @@ impl Ending {
         core::array::from_fn(|byte| u16::from_le_bytes([self.detail[2 * byte], self.detail[2 * byte + 1]]))
     }
 
-    pub(crate) fn to_bytes(self) -> [u8; Self::LENGTH] {
-        let flags =
-            u8::from(self.last) * LAST + u8::from(self.halted) * HALTED + u8::from(self.sensed) * SENSED;
-        join![Self::LENGTH;
+    /// The length of the payload.
+    pub const fn payload_length(&self) -> usize {
+        Self::LENGTH + if self.timing.is_some() { Timing::LENGTH } else { 0 }
+    }
+
+    /// The payload is the first [`payload_length`](Self::payload_length) of these.
+    pub(crate) fn to_bytes(self) -> [u8; Self::LENGTH + Timing::LENGTH] {
+        let flags = u8::from(self.last) * LAST
+            + u8::from(self.halted) * HALTED
+            + u8::from(self.sensed) * SENSED
+            + u8::from(self.timing.is_some()) * TIMED;
+        join![Self::LENGTH + Timing::LENGTH;
             self.tag.to_le_bytes(),
             [self.fate as u8, flags],
             self.lines.to_le_bytes(),
@@ -118,6 +176,7 @@ impl Ending {
             self.gated_count.to_le_bytes(),
             self.gated[0].to_le_bytes(),
             self.gated[1].to_le_bytes(),
+            self.timing.map_or([0; Timing::LENGTH], Timing::to_bytes),
         ]
     }
 
@@ -137,6 +196,7 @@ impl Ending {
             data_lines: fields.u16()?,
             gated_count: fields.u16()?,
             gated: [fields.u16()?, fields.u16()?],
+            timing: (flags & TIMED != 0).then(|| Timing::parse(fields)).transpose()?,
         })
     }
 }

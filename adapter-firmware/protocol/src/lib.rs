@@ -16,7 +16,7 @@ pub mod usb;
 mod wire;
 
 pub use cycle::{Action, Cycle, Pace, Transfer};
-pub use ending::{Ending, Fate};
+pub use ending::{Ending, Fate, Timing};
 pub use lines::{AdapterStatus, Cable, PertecIn, PertecOut, StcIn, StcOut};
 pub use link::{Link, LinkError};
 pub use message::{Reply, Request};

@@ -80,7 +80,7 @@ impl<'a> Reply<'a> {
             Self::Hello(session) => encoder.encode(0x81, &join![8; MAGIC, session.to_le_bytes()], put),
             Self::Data(data) => encoder.encode(0x82, data, put),
             Self::Parity(bits) => encoder.encode(0x83, bits, put),
-            Self::Ending(ending) => encoder.encode(0x84, &ending.to_bytes(), put),
+            Self::Ending(ending) => encoder.encode(0x84, &ending.to_bytes()[..ending.payload_length()], put),
             Self::Alive => encoder.encode(0x85, &[], put),
             Self::Fault(cause) => encoder.encode(0x86, &[cause as u8], put),
         }

@@ -21,6 +21,8 @@ const REFLEX: u64 = 50;
 const SETUP: u64 = 100;
 const STOP_WIDTH: u64 = 1_500;
 const SHORT_WAITS: u64 = 12 * MS;
+/// The firmware polls all the time, which would be slow to model. These polls are enough to time a block.
+const WAKING_FRAMES: [u32; 3] = [1, 64, 512];
 
 /// Pairs each bit of a protocol word with the cable line of the same name.
 struct Names(Vec<(u32, u64)>);
@@ -62,6 +64,8 @@ pub struct SimPort {
     pulses: u64,
     handshake: Option<Handshake>,
     received: VecDeque<u16>,
+    /// The frames received in this handshake.
+    captured: u32,
     to_send: VecDeque<u16>,
     /// Pertec: the frame on the write lines has not been strobed yet.
     showing: bool,
@@ -102,6 +106,7 @@ impl SimPort {
             pulses: 0,
             handshake: None,
             received: VecDeque::new(),
+            captured: 0,
             to_send: VecDeque::new(),
             showing: false,
             lost: false,
@@ -109,7 +114,7 @@ impl SimPort {
         }
     }
 
-    /// Runs to `time`, or with `wake` only until a busy line changes.
+    /// Runs to `time`, or with `wake` only until the engine should look at the cable.
     pub fn run(&mut self, time: u64, wake: bool) {
         loop {
             let (reflex_at, fast) = self.reflexes[0];
@@ -123,7 +128,9 @@ impl SimPort {
                 self.reflexes = [self.reflexes[1], (NEVER, 0)];
                 self.set_fast(fast);
             }
-            if self.observe() & self.busy != 0 && wake {
+            let captured = self.captured;
+            let changed = self.observe() & self.busy != 0;
+            if wake && (changed || self.captured != captured && WAKING_FRAMES.contains(&self.captured)) {
                 return;
             }
         }
@@ -152,6 +159,7 @@ impl SimPort {
 
     #[inline(always)]
     fn capture(&mut self, frame: u16) {
+        self.captured = self.captured.saturating_add(1);
         if self.received.len() < QUEUE { self.received.push_back(frame) } else { self.lost = true }
     }
 
@@ -287,6 +295,7 @@ impl Port for SimPort {
         (self.handshake, self.lost, self.showing) = (None, false, false);
         self.reflexes = [(NEVER, 0); 2];
         self.received.clear();
+        self.captured = 0;
         self.to_send.clear();
         self.set_fast(0);
         whole

@@ -33,5 +33,5 @@ pub use profile::{Profile, ProfileError};
 pub use reject::Reject;
 pub use sense::{DecodeError, Fact, FaultCode, Radix, Sense, SenseKind, SensePart};
 pub use status::Status;
-pub use tape::{CacheMode, Direction, Gap, Position, ReadAhead, Sent, Spaced, Speed, Stop, Tape};
+pub use tape::{CacheMode, Direction, Gap, Position, ReadAhead, Sent, Spaced, Speed, Stop, Tape, Timing};
 pub use tapebridge_protocol::{Cable, Identity, Link, LinkError};

@@ -1,5 +1,6 @@
 //! A drive with a reel on it.
 
+mod backwards;
 mod cached;
 mod modes;
 mod motion;
@@ -8,6 +9,7 @@ mod read;
 mod retrace;
 mod rewrite;
 mod send;
+mod timing;
 mod write;
 
 use std::{
@@ -22,6 +24,7 @@ pub use place::Position;
 pub use read::ReadAhead;
 pub use send::Sent;
 use tapebridge_protocol::Cable;
+pub use timing::Timing;
 
 use crate::{Command, Density, Error, Profile, Result, Status, drive::Drive, profile::Family};
 
@@ -42,6 +45,7 @@ pub struct Tape {
     reading: read::Stream,
     writing: write::Queue,
     modes: modes::Modes,
+    timekeeper: timing::Timekeeper,
     /// Set while the head is out in blank tape, beyond the position.
     blank: Option<read::InBlank>,
     /// The last motion was a write, so nothing lies ahead.
@@ -67,6 +71,7 @@ impl Tape {
             reading: read::Stream::default(),
             writing: write::Queue::default(),
             modes: modes::Modes::default(),
+            timekeeper: timing::Timekeeper::default(),
             blank: None,
             wrote_last: false,
             past_end: None,
@@ -142,6 +147,7 @@ impl Tape {
     fn reach_load_point(&mut self) {
         self.lose_place();
         self.place = Place::load_point();
+        self.timekeeper = timing::Timekeeper::default();
         self.past_end = None;
     }
 

@@ -205,6 +205,7 @@ impl Tape {
             return Ok(None);
         }
         let (length, active_us) = (completed.ending.length, completed.ending.active_us);
+        self.time(command, &completed.ending);
         let found = self.classify(command, completed).inspect_err(|_| self.lose_place())?;
         let reverse = command.is_reverse();
         self.measure(length as usize, active_us, reverse);
