@@ -2,6 +2,8 @@
 
 use std::{io, process::ExitCode};
 
+use tapebridge_archive::verdict::Verdict;
+
 use crate::{hints, output::note};
 
 /// The end of a command that has already printed its results.
@@ -10,6 +12,12 @@ pub enum Outcome {
     Clean = 0,
     CutShort = 1,
     Damaged = 3,
+}
+
+impl From<Verdict> for Outcome {
+    fn from(verdict: Verdict) -> Self {
+        if verdict == Verdict::Whole { Self::Clean } else { Self::Damaged }
+    }
 }
 
 const WRONG_USAGE: u8 = 2;

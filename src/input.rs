@@ -3,7 +3,10 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::Context;
-use tapebridge_archive::restore_flags;
+use tapebridge_archive::{
+    restore_flags,
+    verdict::{Checksum, Evidence},
+};
 use tapebridge_image::{Charset, Damage, Error, Format, Packing, Reader, Survey, TapeFile, printable_path};
 
 use crate::{
@@ -33,25 +36,57 @@ pub struct Input {
 }
 
 impl Input {
-    pub fn open(&self) -> anyhow::Result<Reader> {
-        open(&self.image, self.from)
+    pub fn open(&self, checksum: Checksum) -> anyhow::Result<(Reader, Evidence)> {
+        open_with_evidence(&self.image, self.from, checksum)
     }
 
-    pub fn survey(&self) -> anyhow::Result<Survey> {
-        Ok(if self.no_labels { Survey::ignoring_labels(self.open()?) } else { Survey::new(self.open()?) })
+    pub fn survey(&self, reader: Reader) -> Survey {
+        if self.no_labels { Survey::ignoring_labels(reader) } else { Survey::new(reader) }
     }
+
+    /// A reader for another pass.
+    pub fn reopen(&self, evidence: &Evidence) -> anyhow::Result<Reader> {
+        reopen_with_evidence(&self.image, self.from, evidence)
+    }
+}
+
+/// Opens an image for a command that gives a verdict on it.
+pub fn open_with_evidence(
+    path: &Path,
+    format: Option<Format>,
+    checksum: Checksum,
+) -> anyhow::Result<(Reader, Evidence)> {
+    let mut reader = recognise(path, format)?;
+    warn_if_ambiguous(&reader);
+    let evidence = Evidence::beside(path, checksum);
+    evidence.restore_flags(&mut reader);
+    Ok((reader, evidence))
+}
+
+pub fn reopen_with_evidence(
+    path: &Path,
+    format: Option<Format>,
+    evidence: &Evidence,
+) -> anyhow::Result<Reader> {
+    let mut reader = recognise(path, format)?;
+    evidence.restore_flags(&mut reader);
+    Ok(reader)
 }
 
 pub fn open(path: &Path, format: Option<Format>) -> anyhow::Result<Reader> {
     let mut reader = recognise(path, format)?;
+    warn_if_ambiguous(&reader);
+    flag_bad_blocks(&mut reader, path);
+    Ok(reader)
+}
+
+fn warn_if_ambiguous(reader: &Reader) {
     for other in reader.also_fits() {
         note!(
             "warning: the format is ambiguous: read as {}, but {other} fits too; choose with --from",
             reader.format()
         );
     }
-    flag_bad_blocks(&mut reader, path);
-    Ok(reader)
 }
 
 /// For another pass over an image, with no second warning.

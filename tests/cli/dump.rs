@@ -115,7 +115,7 @@ fn it_stops_where_it_is_told_and_says_why() {
 #[test]
 fn a_blank_reel_is_an_empty_image_or_has_no_burst() {
     let scratch = mounted(&[]);
-    scratch.run("dump --sim reel.tap a.tap").exits(0).says("the reel is blank");
+    scratch.run("dump --sim reel.tap a.tap").exits(3).says("the reel is blank");
     assert_eq!(scratch.read_image("a.tap"), []);
     scratch.run("dump --sim reel.tap --drive stk2921 b.tap").exits(1).says("no identification burst");
 }

@@ -55,6 +55,7 @@ File  Name               Created     Expires     Records    Start  Blocks      S
    2  NOTES              1978-01-21  -           F 5            8       1          5           5  ASCII text
 
 SIMH image: 2 files, 11 blocks, 7 tape marks, 735 bytes
+Verdict: whole.
 ";
     assert_eq!(payroll().run("ls reel.tap").exits(0).stdout, expected);
 }
@@ -76,6 +77,7 @@ fn json_fields_keep_their_names() {
         "extras": {"big_endian": false, "padded_to_four": false, "gap_bytes": 0, "private_items": 0, "bytes_after_end": 0},
         "volume": {"standard": "ansi", "serial": "REEL01", "owner": "MUSEUM"},
         "blocks": 6, "bad_blocks": 1, "bytes": 410, "min_block": 10, "max_block": 80, "marks": 4, "damage": null,
+        "verdict": "damaged", "reasons": [{"kind": "bad-blocks", "count": 1}],
     });
     assert_eq!(scratch.run("ls reel.tap --json").exits(3).json(), listing);
     let extracted = &scratch.run("--json extract reel.tap out").exits(3).json()["files"][0];
@@ -88,7 +90,7 @@ fn json_fields_keep_their_names() {
         [&converted["from"], &converted["format"], &converted["cleared_blocks"]],
         [&json!("simh"), &json!("aws"), &json!(1)]
     );
-    assert_eq!(with_image(b"").run("ls --json reel.tap").exits(0).json()["files"], json!([]));
+    assert_eq!(with_image(b"").run("ls --json reel.tap").exits(3).json()["files"], json!([]));
 }
 
 #[test]

@@ -53,7 +53,7 @@ fn a_report_that_cannot_be_used_gets_one_warning() {
     let scratch = dumped("d.aws");
     scratch.write_image("other.tap", &[block(1, 80), block(2, 80), Mark, Mark]);
     scratch.run("convert other.tap d.aws --force").exits(0);
-    scratch.run("ls d.aws").exits(0).says("d.aws.json is not of the image as it is now");
+    scratch.run("ls d.aws").exits(3).says("d.aws.json is not of the image as it is now");
     fs::write(scratch.path("d.aws.json"), "{").unwrap();
     let written = scratch.run("write d.aws --yes --verify --sim new.tap --sim-writable").exits(0);
     assert_eq!(written.stderr.matches("not a usable report").count(), 1);

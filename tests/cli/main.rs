@@ -12,4 +12,5 @@ mod profiles;
 mod replay;
 mod rescue;
 mod sense;
+mod verdict;
 mod write;

@@ -22,11 +22,13 @@ pub fn report_of(image: &Path) -> Result<Option<Report>> {
     }
 }
 
-/// Only a report that is `wanted` is worth reading the whole image to check.
-fn checked_report(image: &Path, wanted: impl Fn(&Report) -> bool) -> Result<Option<Report>> {
+/// The report beside an image. It is checked against the whole image only if that is `wanted`.
+pub fn checked_report(image: &Path, wanted: impl Fn(&Report) -> bool) -> Result<Option<Report>> {
     let path = Report::path_for(image);
-    match files::exists(&path).then(|| Report::open(&path)).transpose()?.filter(wanted) {
-        Some(report) if report.sha256 != files::sha256(image)? => Err(Error::StaleReport(path)),
+    match files::exists(&path).then(|| Report::open(&path)).transpose()? {
+        Some(report) if report.has_figures() && wanted(&report) && report.sha256 != files::sha256(image)? => {
+            Err(Error::StaleReport(path))
+        }
         report => Ok(report),
     }
 }

@@ -4,18 +4,23 @@ use std::io::{self, BufWriter, Write};
 
 use anyhow::Context;
 use serde::Serialize;
+use tapebridge_archive::{
+    FileNumbers,
+    verdict::{Checksum, Judgement, Reason, Verdict},
+};
 use tapebridge_image::{Charset, Error, ItemRef, Packing, likely_reading, printable};
 
 use crate::{
     exit::{Outcome, failure},
     input::{self, Input},
     options::Options,
-    output::{counted, json},
+    output::{counted, json, note},
 };
 
 #[derive(Serialize)]
 struct Shown {
     block: u64,
+    file: Option<u64>,
     tape_file: u64,
     bytes: usize,
     bad: bool,
@@ -29,11 +34,13 @@ struct WithData {
     shown: Shown,
     hex: String,
     text: String,
+    #[serde(flatten)]
+    judgement: Judgement,
 }
 
 /// Unless `octal` says, words and seven-track frames are shown in octal and bytes in hex.
 pub fn show(input: &Input, number: u64, octal: Option<bool>, options: &Options) -> anyhow::Result<Outcome> {
-    let mut reader = input.open()?;
+    let (mut reader, mut evidence) = input.open(Checksum::Skip)?;
     let (mut blocks, mut tape_file) = (0, 1);
     let (data, bad) = loop {
         match reader.read() {
@@ -49,25 +56,35 @@ pub fn show(input: &Input, number: u64, octal: Option<bool>, options: &Options) 
         }
     };
     let (packing, charset) = likely_reading(data, input.packing, input.charset);
-    let shown = Shown { block: number, tape_file, bytes: data.len(), bad, packing, charset };
+    let file = FileNumbers::new(input.survey(input.reopen(&evidence)?))
+        .of_block(number)
+        .with_context(|| input::cannot_read(&input.image))?;
+    evidence.limit_to_items(number + tape_file - 1);
+    if bad {
+        evidence.add(Reason::BadBlocks { count: 1 });
+    }
+    let judgement = evidence.judge();
+    let verdict = judgement.verdict;
+    let shown = Shown { block: number, file, tape_file, bytes: data.len(), bad, packing, charset };
     if options.json {
         let digits = data.iter().flat_map(|byte| [byte >> 4, byte & 0x0F]);
         let hex = digits.filter_map(|digit| char::from_digit(digit.into(), 16)).collect();
-        json(&WithData { shown, hex, text: dotted(charset, &packing.characters(data, charset)) })?;
+        json(&WithData { shown, hex, text: dotted(charset, &packing.characters(data, charset)), judgement })?;
     } else {
         print(&shown, data, octal.unwrap_or(packing.has_words() || packing == Packing::SixBit))?;
+        if verdict != Verdict::Whole {
+            note!("Verdict on this block: {judgement}.");
+        }
     }
-    Ok(if bad { Outcome::Damaged } else { Outcome::Clean })
+    Ok(verdict.into())
 }
 
 fn print(shown: &Shown, frames: &[u8], octal: bool) -> io::Result<()> {
-    let Shown { block, tape_file, bad, packing, charset, .. } = *shown;
+    let Shown { block, file, bad, packing, charset, .. } = *shown;
     let mut out = BufWriter::new(io::stdout().lock());
     let (length, state) = (counted(frames.len() as u64, "frame"), if bad { ", bad" } else { "" });
-    writeln!(
-        out,
-        "Block {block}, in tape file {tape_file}: {length}{state}; packing {packing}, text in {charset}"
-    )?;
+    let place = file.map(|file| format!(", in file {file}")).unwrap_or_default();
+    writeln!(out, "Block {block}{place}: {length}{state}; packing {packing}, text in {charset}")?;
 
     let bits: usize = if packing.has_words() { 36 } else { 8 };
     let width = bits.div_ceil(if octal { 3 } else { 4 });

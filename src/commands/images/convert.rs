@@ -3,12 +3,15 @@
 use std::{
     io::{self, BufWriter, ErrorKind},
     path::PathBuf,
+    thread,
 };
 
+use anyhow::Context;
 use serde::Serialize;
+use tapebridge_archive::verdict::{Checksum, Judgement, Reason};
 use tapebridge_image::{
-    ConvertError, ConvertOptions, Converted, Extras, Format, NewFile, Parity, Reader, Unfit, Writer, convert,
-    printable_path, same_file,
+    ConvertError, ConvertOptions, Converted, Extras, Format, NewFile, Parity, Reader, Survey, Unfit, Writer,
+    convert, printable_path, same_file,
 };
 
 use crate::{
@@ -58,6 +61,8 @@ struct Summary<'a> {
     #[serde(flatten)]
     converted: &'a Converted,
     extras: Extras,
+    #[serde(flatten)]
+    judgement: &'a Judgement,
 }
 
 pub fn run(arguments: &Arguments, options: &Options) -> anyhow::Result<Outcome> {
@@ -66,7 +71,8 @@ pub fn run(arguments: &Arguments, options: &Options) -> anyhow::Result<Outcome> 
         let hint = "end it in .tap, .e11, .tpc, .aws, .het or .p7b, or give --format";
         usage(format!("the name {} does not say which format to write", printable_path(output)), hint)
     })?;
-    let mut reader = input::open(&arguments.input, arguments.from)?;
+    let (mut reader, mut evidence) =
+        input::open_with_evidence(&arguments.input, arguments.from, Checksum::Compare)?;
     if same_file(&arguments.input, output) {
         return Err(usage("the input and the output are the same file", "give the output another name"));
     }
@@ -81,24 +87,54 @@ pub fn run(arguments: &Arguments, options: &Options) -> anyhow::Result<Outcome> 
     let mut allowed = ConvertOptions::default();
     (allowed.clear_errors, allowed.lossy) = (arguments.clear_errors, arguments.lossy);
     (allowed.parity, allowed.salvage) = (arguments.parity, arguments.salvage);
-    let converted = convert(&mut reader, &mut writer, allowed).map_err(|error| match error {
+    let is_doubted_beside = !evidence.reasons().is_empty();
+    let survey = Survey::new(input::reopen_with_evidence(&arguments.input, arguments.from, &evidence)?);
+    let (converted, surveyed) = thread::scope(|scope| {
+        let surveying = scope.spawn(|| evidence.add_all(survey));
+        (convert(&mut reader, &mut writer, allowed), surveying.join())
+    });
+    let converted = converted.map_err(|error| match error {
         ConvertError::Write(error) => cannot_write(error.into()),
         ConvertError::Read(error) => anyhow::Error::new(error).context(input::cannot_read(&arguments.input)),
         ConvertError::Unfit { reason, .. } => failure(error.to_string(), remedy(reason)),
         _ => failure(error.to_string(), "nothing was written"),
     })?;
+    surveyed
+        .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+        .with_context(|| input::cannot_read(&arguments.input))?;
     writer.finish().map_err(|error| cannot_write(error.into()))?;
     file.commit().map_err(cannot_write)?;
 
     warn(&converted, &reader, arguments.salvage);
+    // Salvaging and setting parity can flag blocks that the image does not.
+    if converted.tally.bad_blocks > 0 {
+        evidence.add(Reason::BadBlocks { count: converted.tally.bad_blocks });
+    }
+    let altered = converted.split_blocks + converted.masked_blocks + converted.dropped_blocks;
+    if altered > 0 {
+        evidence.add(Reason::AlteredBlocks { count: altered });
+    }
+    let judgement = evidence.judge();
+    if is_doubted_beside {
+        note!(
+            "warning: the copy has no report, so by itself it may pass as whole; keep the original and its report"
+        );
+    }
     if options.json {
-        json(&Summary { from: reader.format(), format, converted: &converted, extras: reader.extras() })?;
+        json(&Summary {
+            from: reader.format(),
+            format,
+            converted: &converted,
+            extras: reader.extras(),
+            judgement: &judgement,
+        })?;
     } else {
         let (blocks, marks) =
             (counted(converted.tally.blocks, "block"), counted(converted.marks, "tape mark"));
         say!("{}: {blocks} and {marks}, from {} to {format}", printable_path(output), reader.format())?;
+        say!("Verdict: {judgement}.")?;
     }
-    Ok(if converted.is_clean() { Outcome::Clean } else { Outcome::Damaged })
+    Ok(judgement.verdict.into())
 }
 
 fn remedy(reason: Unfit) -> String {

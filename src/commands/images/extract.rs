@@ -7,6 +7,7 @@ use std::{
 };
 
 use serde::Serialize;
+use tapebridge_archive::verdict::{Checksum, Judgement};
 use tapebridge_image::{
     Choice, Damage, ExtractError, ExtractOptions, Extracted, Extractor, Mode, Packing, Recipe, RecordFormat,
     Volume, printable_path,
@@ -54,6 +55,9 @@ pub struct Arguments {
 struct Summary<'a> {
     volume: Option<&'a Volume>,
     damage: Option<&'a Damage>,
+    /// `None` if extraction failed.
+    #[serde(flatten)]
+    judgement: Option<&'a Judgement>,
 }
 
 impl Arguments {
@@ -79,9 +83,11 @@ pub fn run(arguments: &Arguments, options: &Options) -> anyhow::Result<Outcome> 
     if arguments.input.charset.is_some() && !arguments.text {
         return Err(usage("--charset says how to read text", "add --text"));
     }
-    let mut extractor = Extractor::new(arguments.input.survey()?, &arguments.directory, arguments.options());
+    let (reader, mut evidence) = arguments.input.open(Checksum::Compare)?;
+    let mut extractor =
+        Extractor::new(arguments.input.survey(reader), &arguments.directory, arguments.options());
     let mut listing = options.json.then(|| JsonListing::new(io::stdout()));
-    let (mut written, mut damaged, mut printed, mut stopped) = (0, false, Ok(()), None);
+    let (mut written, mut printed, mut stopped) = (0, Ok(()), None);
     for extracted in &mut extractor {
         let Ok(extracted) = extracted.map_err(|error| stopped = Some(error)) else { break };
         // Losing the listing is no reason to stop writing the files.
@@ -90,14 +96,25 @@ pub fn run(arguments: &Arguments, options: &Options) -> anyhow::Result<Outcome> 
             None => say!("{}", describe(&extracted)),
         });
         input::problems(&extracted.file).for_each(|line| note!("{}: {line}", extracted.output));
-        damaged |= extracted.file.is_damaged();
+        evidence.add_file(&extracted.file);
         written += 1;
     }
     let survey = extractor.survey();
+    let is_all = arguments.files.is_empty();
+    if is_all && stopped.is_none() {
+        evidence.add_totals(survey);
+    } else {
+        evidence.limit_to_part_read(survey);
+    }
+    let judgement = evidence.judge();
     if let Some(listing) = listing {
-        printed = printed.and_then(|()| {
-            output::printed(listing.finish(&Summary { volume: survey.volume(), damage: survey.damage() }))
-        });
+        let failed = stopped.is_some() || !extractor.unmatched().is_empty();
+        let summary = Summary {
+            volume: survey.volume(),
+            damage: survey.damage(),
+            judgement: (!failed).then_some(&judgement),
+        };
+        printed = printed.and_then(|()| output::printed(listing.finish(&summary)));
     }
     if let Some(damage) = survey.damage() {
         input::report_damage(damage, survey.reader());
@@ -115,7 +132,10 @@ pub fn run(arguments: &Arguments, options: &Options) -> anyhow::Result<Outcome> 
         note!("the image holds no files");
     }
     printed?;
-    Ok(if damaged || survey.damage().is_some() { Outcome::Damaged } else { Outcome::Clean })
+    if !options.json {
+        say!("Verdict{}: {judgement}.", if is_all { "" } else { " on the files chosen" })?;
+    }
+    Ok(judgement.verdict.into())
 }
 
 /// `0001-PAYROLL.txt: 2,673 bytes from 1 block (FB 80, cp037)`

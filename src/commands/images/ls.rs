@@ -4,6 +4,7 @@ use std::io::{self, BufWriter, Write};
 
 use anyhow::Context;
 use serde::Serialize;
+use tapebridge_archive::verdict::{Checksum, Judgement};
 use tapebridge_image::{Damage, Extras, Format, Survey, Tally, TapeFile, Volume};
 
 use super::{block, listing::JsonListing};
@@ -39,6 +40,8 @@ struct Summary<'a> {
     tally: Tally,
     marks: u64,
     damage: Option<&'a Damage>,
+    #[serde(flatten)]
+    judgement: &'a Judgement,
 }
 
 pub fn run(arguments: &Arguments, options: &Options) -> anyhow::Result<Outcome> {
@@ -57,21 +60,27 @@ pub fn run(arguments: &Arguments, options: &Options) -> anyhow::Result<Outcome> 
             "choose the block with --block N",
         ));
     }
-    let mut survey = input.survey()?;
+    let (reader, mut evidence) = input.open(Checksum::Skip)?;
+    let mut survey = input.survey(reader);
     let mut out = BufWriter::new(io::stdout().lock());
-    let (mut files, mut damaged) = (0, false);
     let mut next_file = |survey: &mut Survey| {
         let file = survey.next().transpose().with_context(|| input::cannot_read(&input.image))?;
-        damaged |= file.as_ref().is_some_and(TapeFile::is_damaged);
+        match &file {
+            Some(file) => evidence.add_file(file),
+            None => evidence.add_totals(survey),
+        }
         anyhow::Ok(file)
     };
+    let judgement;
     if options.json {
         let mut listing = JsonListing::new(out);
         while let Some(file) = next_file(&mut survey)? {
             listing.file(&file)?;
         }
-        listing.finish(&summary(&survey))?;
+        judgement = evidence.judge();
+        listing.finish(&summary(&survey, &judgement))?;
     } else {
+        let mut files = 0;
         let mut ahead = next_file(&mut survey)?;
         print_heading(&mut out, survey.volume(), ahead.is_some())?;
         while let Some(file) = ahead {
@@ -79,19 +88,16 @@ pub fn run(arguments: &Arguments, options: &Options) -> anyhow::Result<Outcome> 
             files += 1;
             ahead = next_file(&mut survey)?;
         }
-        print_totals(&mut out, &survey, files)?;
+        judgement = evidence.judge();
+        print_totals(&mut out, &survey, files, &judgement)?;
     }
     if let Some(damage) = survey.damage() {
         input::report_damage(damage, survey.reader());
     }
-    Ok(if damaged || survey.damage().is_some() || survey.tally().bad_blocks > 0 {
-        Outcome::Damaged
-    } else {
-        Outcome::Clean
-    })
+    Ok(judgement.verdict.into())
 }
 
-fn summary(survey: &Survey) -> Summary<'_> {
+fn summary<'a>(survey: &'a Survey, judgement: &'a Judgement) -> Summary<'a> {
     Summary {
         format: survey.reader().format(),
         also_fits: survey.reader().also_fits(),
@@ -100,6 +106,7 @@ fn summary(survey: &Survey) -> Summary<'_> {
         tally: survey.tally(),
         marks: survey.marks(),
         damage: survey.damage(),
+        judgement,
     }
 }
 
@@ -165,8 +172,8 @@ fn print_file(out: &mut impl Write, file: &TapeFile) -> io::Result<()> {
     input::problems(file).try_for_each(|line| writeln!(out, "      {line}"))
 }
 
-fn print_totals(out: &mut impl Write, survey: &Survey, files: u64) -> io::Result<()> {
-    let Summary { format, extras, tally, marks, .. } = summary(survey);
+fn print_totals(out: &mut impl Write, survey: &Survey, files: u64, judgement: &Judgement) -> io::Result<()> {
+    let Summary { format, extras, tally, marks, .. } = summary(survey, judgement);
     let variant = [(extras.big_endian, ", big-endian"), (extras.padded_to_four, ", padded to four bytes")];
     let variant: String =
         variant.into_iter().filter_map(|(applies, words)| applies.then_some(words)).collect();
@@ -184,5 +191,6 @@ fn print_totals(out: &mut impl Write, survey: &Survey, files: u64) -> io::Result
     for extra in input::passed_over(survey.reader()) {
         writeln!(out, "Passed over {extra}")?;
     }
+    writeln!(out, "Verdict: {judgement}.")?;
     out.flush()
 }

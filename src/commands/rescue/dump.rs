@@ -82,6 +82,7 @@ pub fn run(arguments: &Arguments, options: &Options) -> anyhow::Result<Outcome> 
 
     let connection = Connection::open(options)?;
     let mut tape = connection.tape()?;
+    tape.set_density(wanted.density)?;
     if let Some(density) = wanted.density.filter(|&density| !tape.selects_density(density)) {
         note!("warning: this drive cannot be told its density; set it to {density} on its panel");
     }
@@ -92,6 +93,11 @@ pub fn run(arguments: &Arguments, options: &Options) -> anyhow::Result<Outcome> 
             }
             error => explain(error),
         })?;
+    if let Some((asked, found)) =
+        wanted.density.zip(dumped.report.density).filter(|(asked, found)| asked != found)
+    {
+        note!("warning: --density {} had no effect: the drive read at {found}", asked.bpi());
+    }
     let printed = summary::print(&dumped.report, image, options);
     if let Some(error) = dumped.error {
         let resumable = !matches!(error, Error::NoBurst | Error::Unfit { .. });
@@ -113,12 +119,7 @@ pub fn run(arguments: &Arguments, options: &Options) -> anyhow::Result<Outcome> 
     drop(tape);
     connection.finish()?;
     printed?;
-    let report = dumped.report;
-    Ok(match report.bad_blocks > 0 || !report.doubtful_marks.is_empty() {
-        _ if !complete => Outcome::CutShort,
-        true => Outcome::Damaged,
-        false => Outcome::Clean,
-    })
+    Ok(if complete { dumped.report.verdict.into() } else { Outcome::CutShort })
 }
 
 /// A line of progress on a terminal, and nothing elsewhere.
@@ -147,9 +148,9 @@ impl Observer for Display<'_> {
             Phase::Checking => format!("checking the reel: {} of {}", grouped(done), counted(total, "block")),
             Phase::Retrying => format!("retrying: {} of {}", grouped(done), counted(total, "bad block")),
             _ => format!(
-                "reading: {feet:.0} ft, file {}, {}, {}, {} bad",
-                grouped(marks + 1),
+                "reading: {feet:.0} ft, {}, {}, {}, {} bad",
                 counted(done, "block"),
+                counted(marks, "tape mark"),
                 HumanBytes(bytes),
                 grouped(bad_blocks)
             ),

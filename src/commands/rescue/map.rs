@@ -5,7 +5,7 @@ use std::{
     path::PathBuf,
 };
 
-use tapebridge_archive::{Error, MapOptions, Report, map};
+use tapebridge_archive::{Error, MapOptions, Report, draw_map};
 use tapebridge_image::{NewFile, printable_path, same_file};
 use tapebridge_tape::Density;
 
@@ -38,17 +38,19 @@ pub fn run(arguments: &Arguments, options: &Options) -> anyhow::Result<Outcome> 
     }
     let mut wanted = MapOptions::default();
     wanted.density = arguments.density;
-    let drawing = map(image, &wanted).map_err(explain)?;
+    let map = draw_map(image, &wanted).map_err(explain)?;
     let written = NewFile::create(output, arguments.force)
-        .and_then(|mut file| file.write_all(drawing.as_bytes()).and_then(|()| file.commit()));
+        .and_then(|mut file| file.write_all(map.svg.as_bytes()).and_then(|()| file.commit()));
     written.map_err(|cause| match cause.kind() {
         ErrorKind::AlreadyExists => explain(Error::Exists(output.clone())),
         _ => explain(Error::Write { path: output.clone(), cause }),
     })?;
     if options.json {
-        json(&serde_json::json!({ "image": image.to_string_lossy(), "map": output.to_string_lossy() }))?;
+        json(&serde_json::json!({ "image": image.to_string_lossy(), "map": output.to_string_lossy(),
+ "verdict": map.judgement.verdict, "reasons": map.judgement.reasons }))?;
     } else {
         say!("Drew {} in {}.", printable_path(image), printable_path(output))?;
+        say!("Verdict: {}.", map.judgement)?;
     }
     Ok(Outcome::Clean)
 }

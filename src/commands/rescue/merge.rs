@@ -33,6 +33,5 @@ pub fn run(arguments: &Arguments, options: &Options) -> anyhow::Result<Outcome> 
     (wanted.force, wanted.note) = (arguments.force, arguments.note.clone());
     let report = merge(&arguments.inputs, image, &wanted).map_err(explain)?;
     summary::print(&report, image, options)?;
-    let disputed = report.merge.is_some_and(|merge| !merge.disagreements.is_empty());
-    Ok(if report.bad_blocks > 0 || disputed { Outcome::Damaged } else { Outcome::Clean })
+    Ok(report.verdict.into())
 }

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use tapebridge_archive::Report;
+use tapebridge_archive::{Report, verdict::Verdict};
 use tapebridge_image::{printable, printable_path};
 
 use crate::{
@@ -42,6 +42,7 @@ pub fn print(report: &Report, image: &Path, options: &Options) -> anyhow::Result
             counted(simulated.violations, "violation")
         )?;
     }
+    say!("Verdict: {}.", report.judgement())?;
     Ok(say!("The report is {}.", printable_path(&Report::path_for(image)))?)
 }
 
@@ -49,7 +50,11 @@ fn trouble(report: &Report) -> anyhow::Result<()> {
     let totals = report.outcomes;
     let mended = listed([(totals.corrected, "corrected by the drive"), (totals.recovered, "recovered")]);
     let lost = listed([(totals.reconstructed, "reconstructed"), (totals.unreadable, "unreadable")]);
-    let every = if report.stop_reason.is_complete() { "Every block" } else { "Every block so far" };
+    let every = match report.verdict {
+        Verdict::Whole => "Every block",
+        Verdict::Incomplete => "Every block so far",
+        _ => "Every block that was found",
+    };
     match (report.bad_blocks, counted(report.bad_blocks, "bad block")) {
         (0, _) if report.blocks == 0 => {}
         (0, _) if mended.is_empty() => say!("{every} is good.")?,
@@ -64,13 +69,8 @@ fn trouble(report: &Report) -> anyhow::Result<()> {
             (!event.dead_tracks.is_empty()).then(|| format!("tracks {}", event.dead_tracks.join(" ")));
         let why: Vec<_> = event.status.iter().cloned().chain(tracks).collect();
         let why = if why.is_empty() { String::new() } else { format!(" ({})", printable(&why.join(", "))) };
-        say!(
-            "  block {}, tape file {}, {:.0} ft: {}{why}",
-            event.block,
-            event.tape_file,
-            event.feet,
-            event.outcome.name()
-        )?;
+        let file = event.file.map(|file| format!(" file {file},")).unwrap_or_default();
+        say!("  block {},{file} {:.0} ft: {}{why}", event.block, event.feet, event.outcome.name())?;
     }
     if report.bad_blocks > LISTED as u64 {
         say!("  and {} more", grouped(report.bad_blocks - LISTED as u64))?;

@@ -6,6 +6,7 @@ mod index;
 mod journal;
 mod options;
 mod pass;
+mod restart;
 mod resume;
 mod retry;
 mod start;
@@ -76,6 +77,7 @@ pub fn dump(
         (Some(tape.unit()), Some(options.format), Some(options.retries));
     (report.note, report.stop) = (options.note.clone(), options.stop);
     tape.set_density(options.density)?;
+    restart::set_aside_if_unread(tape, image, options, &mut report)?;
 
     let new = |tape, observer, store, report| Job {
         tape,

@@ -61,7 +61,9 @@ impl Chart {
             digest.item(&item);
         }
         items.warn_of_damage();
-        chart.digest = report.map_or(digest.finish(), |report| report.digest.clone());
+        chart.digest = report
+            .filter(|report| report.has_figures())
+            .map_or(digest.finish(), |report| report.digest.clone());
         (chart.feet, chart.logical_end) = (chart.held.feet(density), chart.held.logical_end(density));
         chart.list_files(image, report)?;
         chart.plot(Items::open(image, report)?)?;

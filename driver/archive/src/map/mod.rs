@@ -8,10 +8,16 @@ use std::path::Path;
 
 use chart::{CELLS, Chart};
 use svg::{FAINT, INK, Pen, RULE, Svg, escaped, pen};
-use tapebridge_image::{counted, grouped};
+use tapebridge_image::{Survey, counted, grouped};
 use tapebridge_tape::Density;
 
-use crate::{Report, error::Result, flags, report::Outcome};
+use crate::{
+    Report,
+    error::{Named, Result},
+    flags,
+    report::Outcome,
+    verdict::{Evidence, Judgement, Verdict},
+};
 
 const WIDTH: f64 = 960.0;
 const LEFT: f64 = 36.0;
@@ -31,27 +37,45 @@ pub struct MapOptions {
     pub density: Option<Density>,
 }
 
+/// A drawing of an image.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Map {
+    /// The drawing.
+    pub svg: String,
+    /// The verdict that it shows.
+    pub judgement: Judgement,
+}
+
 /// Draws an image of any format as SVG, with the trouble in its report if it has one.
 pub fn map(image: &Path, options: &MapOptions) -> Result<String> {
+    Ok(draw_map(image, options)?.svg)
+}
+
+/// Like [`map`], and gives the verdict too.
+pub fn draw_map(image: &Path, options: &MapOptions) -> Result<Map> {
     let report = flags::report_of(image)?;
     let report = report.as_ref();
+    let mut evidence = Evidence::with_checked_report(image, report);
+    evidence.add_all(Survey::new(flags::open(image, report)?)).reading(image)?;
+    let judgement = evidence.judge();
     let chart = Chart::of(image, report, options.density.or(report.and_then(|report| report.density)))?;
     let name = image.file_name().unwrap_or_default().to_string_lossy();
     let title = chart.volume.as_ref().map_or(name.to_string(), |volume| format!("Volume {}", volume.serial));
 
     let mut svg = Svg::default();
     reel(&mut svg, &chart);
-    heading(&mut svg, &chart, &title, report);
+    heading(&mut svg, &chart, &title, report, judgement.verdict);
     let mut y = tape::draw(&mut svg, &chart, 178.0);
     y = legend(&mut svg, &chart, y + 18.0);
     y = files(&mut svg, &chart, y + 34.0);
-    y = conclusions(&mut svg, report, y + 14.0);
+    y = conclusions(&mut svg, report, &judgement, y + 14.0);
     svg.rect(LEFT, y, RIGHT - LEFT, 1.0, RULE);
     let small = pen(10.0, FAINT);
     svg.text(LEFT, y + 20.0, small, &small.fit(&name, 340.0));
     svg.text(RIGHT, y + 20.0, small.right(), &small.fit(&format!("content digest {}", chart.digest), 520.0));
     let height = (y + 40.0).ceil();
-    Ok(format!(
+    let svg = format!(
         "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{WIDTH}\" height=\"{height}\" viewBox=\"0 0 {WIDTH} {height}\" \
          role=\"img\" font-family=\"Helvetica Neue, Helvetica, Arial, Liberation Sans, sans-serif\">\n<title>{}</title>\n\
          <rect x=\"0.5\" y=\"0.5\" width=\"{}\" height=\"{}\" rx=\"8\" fill=\"{PAPER}\" stroke=\"{RULE}\"/>\n{}</svg>\n",
@@ -59,7 +83,8 @@ pub fn map(image: &Path, options: &MapOptions) -> Result<String> {
         WIDTH - 1.0,
         height - 1.0,
         svg.0
-    ))
+    );
+    Ok(Map { svg, judgement })
 }
 
 /// The reel from the side, with load point outermost and a ring where each bad block is wound.
@@ -85,17 +110,20 @@ fn reel(svg: &mut Svg, chart: &Chart) {
     svg.disc(x, y, 18.0, PAPER);
 }
 
-fn heading(svg: &mut Svg, chart: &Chart, title: &str, report: Option<&Report>) {
+fn heading(svg: &mut Svg, chart: &Chart, title: &str, report: Option<&Report>, verdict: Verdict) {
     let (x, held) = (LEFT + 150.0, chart.held);
     let large = pen(26.0, INK).bold();
     svg.text(x, 62.0, large, &large.fit(title, 520.0));
-    let cut_short = report.is_some_and(Report::is_cut_short);
-    let (verdict, outcome) = match held.bad_blocks {
-        0 if cut_short => ("incomplete".into(), Outcome::Reconstructed),
-        0 => ("no bad blocks".into(), Outcome::Recovered),
-        bad => (counted(bad, "bad block"), Outcome::Unreadable),
+    let colour = tape::colour(match verdict {
+        Verdict::Whole => Outcome::Recovered,
+        Verdict::Damaged => Outcome::Unreadable,
+        _ => Outcome::Reconstructed,
+    });
+    let words = match held.bad_blocks {
+        0 => verdict.to_string(),
+        bad => format!("{verdict}, {}", counted(bad, "bad block")),
     };
-    svg.text(RIGHT, 60.0, pen(15.0, tape::colour(outcome)).bold().right(), &verdict);
+    svg.text(RIGHT, 60.0, pen(15.0, colour).bold().right(), &words);
 
     let density = chart.density.map_or("if at 1600 bpi".into(), |density| format!("at {density}"));
     let size = [
@@ -175,13 +203,18 @@ fn files(svg: &mut Svg, chart: &Chart, mut y: f64) -> f64 {
     y + 6.0
 }
 
-fn conclusions(svg: &mut Svg, report: Option<&Report>, mut y: f64) -> f64 {
-    let Some(report) = report.filter(|report| !report.conclusions.is_empty()) else { return y };
+fn conclusions(svg: &mut Svg, report: Option<&Report>, judgement: &Judgement, mut y: f64) -> f64 {
+    let verdict = (judgement.verdict != Verdict::Whole).then(|| format!("Verdict: {judgement}."));
+    let conclusions: Vec<_> =
+        verdict.iter().chain(report.iter().flat_map(|report| &report.conclusions)).collect();
+    if conclusions.is_empty() {
+        return y;
+    }
     y += 14.0;
     svg.text(LEFT, y, HEADING, "CONCLUSIONS");
     svg.rect(LEFT, y + 7.0, RIGHT - LEFT, 1.0, RULE);
     y += 6.0;
-    for conclusion in report.conclusions.iter().take(LISTED_CONCLUSIONS) {
+    for conclusion in conclusions.into_iter().take(LISTED_CONCLUSIONS) {
         svg.disc(LEFT + 5.0, y + LINE - 4.0, 2.0, FAINT);
         for line in BODY.wrap(conclusion, RIGHT - LEFT + 100.0).iter().take(3) {
             y += LINE;

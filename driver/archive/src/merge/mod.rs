@@ -18,7 +18,8 @@ use crate::{
     error::{Error, Named, Result},
     files,
     flags::{self, Items},
-    report::{Cause, Events, Merged, Report, StopReason, account},
+    print::Kind,
+    report::{Cause, Events, Merged, Report, StopReason, account, inherit::MergedItem},
 };
 
 /// The most images that [`merge`] takes at once.
@@ -98,13 +99,12 @@ pub fn merge(inputs: &[PathBuf], image: &Path, options: &MergeOptions) -> Result
     let columns = line_up(&inputs)?;
 
     let master = files::master_of(image, options.format);
-    let (events, mut merged) = files::replace(&master, |out| write(&inputs, &columns, out, &master))?;
+    let (events, merged) = files::replace(&master, |out| write(&inputs, &columns, out, &master))?;
     files::remove(&files::beside(image, files::JOURNAL))?;
     let reports = || inputs.iter().filter_map(|input| input.report.as_ref());
     let mut notes: Vec<_> = reports().filter_map(|report| report.note.as_deref()).collect();
     notes.dedup();
     report.note = options.note.clone().or((!notes.is_empty()).then(|| notes.join("; ")));
-    merged.cut_short = reports().filter(|report| report.is_cut_short()).count() == inputs.len();
     report.density = reports().find_map(|report| report.density);
     (report.stop_reason, report.merge) = (StopReason::Merged, Some(merged));
 
@@ -118,6 +118,12 @@ pub fn merge(inputs: &[PathBuf], image: &Path, options: &MergeOptions) -> Result
             due.transpose().map_err(Error::Temporary)
         },
     )?;
+    report.inherit_doubts(
+        &inputs.iter().map(|input| (input.path, input.report.as_ref())).collect::<Vec<_>>(),
+        columns
+            .iter()
+            .map(|column| MergedItem { is_mark: column.key.print.kind == Kind::Mark, inputs: column.images }),
+    );
     account::publish(&mut report, image, options.format)?;
     Ok(report)
 }

@@ -2,11 +2,12 @@
 
 use std::path::Path;
 
-use tapebridge_image::{Digest, Format, ItemRef, Reader};
+use tapebridge_image::{Digest, Format, ItemRef, Reader, Survey};
 use tapebridge_tape::{Density, Tracks};
 
 use super::{Event, Events, LISTED, LogicalEnd, Outcome, Outcomes, Report, conclusions, now, rounded};
 use crate::{
+    FileNumbers,
     error::{Error, Named, Result},
     files,
     print::NOISE_LENGTH,
@@ -78,6 +79,7 @@ pub fn count(
     (report.events, report.outcomes) = (Events::default(), Outcomes::default());
     (report.noise_blocks, report.first_noise_blocks) = (0, Vec::new());
     report.tracks = Tracks::NAMES.iter().map(|&name| (name.into(), 0)).collect();
+    let mut files = FileNumbers::new(Survey::new(Reader::open_as(image, reader.format()).reading(image)?));
     while let Some(item) = whole(reader.read()).reading(image)? {
         if let ItemRef::Block { data, bad } = item {
             let block = passed.blocks;
@@ -88,7 +90,8 @@ pub fn count(
             let event = known(block, data, bad)?.filter(|event| event.outcome.is_bad() == bad);
             if let Some(event) = event.or_else(|| bad.then(|| Event::unreadable(block))) {
                 let (tape_file, feet) = (passed.marks + 1, rounded(passed.feet(report.density)));
-                add(report, &Event { block, tape_file, feet, length: data.len() as u64, ..event })?;
+                let file = files.of_block(block).reading(image)?;
+                add(report, &Event { block, file, tape_file, feet, length: data.len() as u64, ..event })?;
             }
         }
         passed.pass(item);
@@ -128,11 +131,12 @@ fn add(report: &mut Report, event: &Event) -> Result<()> {
     report.events.push(event).map_err(Error::Temporary)
 }
 
-/// Draws the conclusions, writes `image` from its SIMH master if it is in another format, and saves
+/// Gives the verdict, draws the conclusions, writes `image` from its SIMH master if it is in another format, and saves
 /// the report. The master is removed only once the image holds all that it does.
 pub fn publish(report: &mut Report, image: &Path, format: Format) -> Result<()> {
     let master = files::master_of(image, format);
     (report.format, report.finished) = (Some(format), Some(now()));
+    report.judge_with(&master)?;
     report.conclusions = conclusions::draw(report, &master)?;
     let exported = if master == image { Ok(false) } else { files::export(&master, image, format) };
     report.sha256 = files::sha256(if exported.is_ok() { image } else { &master })?;

@@ -14,6 +14,9 @@ const PARTS: usize = 20;
 const LISTED_FILES: usize = 5;
 
 pub fn draw(report: &Report, master: &Path) -> Result<Vec<String>> {
+    if is_all_unreadable(report) {
+        return Ok(vec![all_unreadable(report)]);
+    }
     let trouble = Trouble::of(report)?;
     let said = [
         ending(report),
@@ -22,11 +25,26 @@ pub fn draw(report: &Report, master: &Path) -> Result<Vec<String>> {
         trouble.stretch(report),
         trouble.overruns(),
         noise(report),
-        doubtful_marks(report),
+        doubtful_marks(report, master)?,
         disagreements(report),
         missed(report),
     ];
     Ok(said.into_iter().flatten().chain(files(master)?).collect())
+}
+
+/// A drive in the wrong density fails every block, which says nothing of the tape.
+fn is_all_unreadable(report: &Report) -> bool {
+    let overran = || report.events.iter().flatten().any(|event| event.cause == Cause::Overrun);
+    report.bad_blocks >= PATTERN && report.bad_blocks == report.blocks && !overran()
+}
+
+fn all_unreadable(report: &Report) -> String {
+    let density = report.density.map(|density| format!(" at {density}")).unwrap_or_default();
+    format!(
+        "No block could be read{density}, so suspect the drive before the tape. Check the density, on \
+         the drive's panel too, and the number of tracks, and clean the head. To start again, resume \
+         with --density."
+    )
 }
 
 fn blocks(count: u64) -> String {
@@ -46,9 +64,6 @@ fn ending(report: &Report) -> Option<String> {
             "Blocks were still coming. If the drive does not show the density, resume with --density, so \
              that the distance is measured rightly. If tape is left on the reel, look for a stray marker."
         }
-        StopReason::BadBlocks if report.bad_blocks == report.blocks => {
-            "No block could be read. Check the density and the number of tracks, and clean the head."
-        }
         StopReason::BadBlocks => {
             "The recording ends in a long run of bad blocks: an older recording in another density, a \
              clogged head, or ruined tape. To read on, resume with a higher --max-bad-run."
@@ -57,7 +72,7 @@ fn ending(report: &Report) -> Option<String> {
             "The recording has no logical end before the end of the tape, so it may go on on another reel."
         }
         StopReason::Merged if report.is_cut_short() => {
-            "Every one of the dumps was cut short, so the reel holds more than this image."
+            "Every one of the dumps was cut short or ends sooner, so the reel holds more than this image."
         }
         _ => return None,
     };
@@ -79,12 +94,22 @@ fn noise(report: &Report) -> Option<String> {
     ))
 }
 
-fn doubtful_marks(report: &Report) -> Option<String> {
-    Some(format!(
-        "Read {} with an error, which may be a damaged block; the first closes tape file {}.",
-        tapebridge_image::counted(report.doubtful_marks.len() as u64, "tape mark"),
-        report.doubtful_marks.first()?
-    ))
+fn doubtful_marks(report: &Report, master: &Path) -> Result<Option<String>> {
+    let Some(&mark) = report.doubtful_marks.first() else { return Ok(None) };
+    let mut place = "comes before any file".to_owned();
+    for file in Survey::new(Reader::open_as(master, Format::Simh).reading(master)?) {
+        let file = file.reading(master)?;
+        // A labelled file starts with a tape file of headers.
+        if file.tape_file.saturating_sub(file.label.is_some().into()) > mark {
+            break;
+        }
+        place = match file.number {
+            number if number == mark && file.label.is_none() => format!("closes tape file {number}"),
+            number => format!("belongs to file {number}"),
+        };
+    }
+    let marks = tapebridge_image::counted(report.doubtful_marks.len() as u64, "tape mark");
+    Ok(Some(format!("Read {marks} with an error, which may be a damaged block; the first {place}.")))
 }
 
 fn disagreements(report: &Report) -> Option<String> {
@@ -192,7 +217,7 @@ impl Trouble {
     }
 }
 
-/// Names the labelled files that are damaged, and checks their trailers' block counts.
+/// Names the files that are damaged or continued, and checks their trailers' block counts.
 fn files(master: &Path) -> Result<Vec<String>> {
     let (mut said, mut damaged, mut more) = (Vec::new(), Vec::new(), 0);
     for file in Survey::new(Reader::open_as(master, Format::Simh).reading(master)?) {
@@ -203,6 +228,9 @@ fn files(master: &Path) -> Result<Vec<String>> {
             file.problems.iter().filter(|problem| matches!(problem, Problem::WrongBlockCount { .. }))
         {
             said.extend((said.len() < LISTED_FILES).then(|| format!("In {name}, {problem}.")));
+        }
+        if file.label.as_ref().is_some_and(|label| label.continued) && said.len() < LISTED_FILES {
+            said.push(format!("{name} goes on to another reel."));
         }
         if file.tally.bad_blocks > 0 && damaged.len() < LISTED_FILES {
             damaged.push(name);

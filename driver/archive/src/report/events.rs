@@ -74,6 +74,8 @@ pub enum Method {
 pub struct Event {
     /// The block, counting data blocks from 0 at load point.
     pub block: u64,
+    /// The number of its file, as `ls` shows it.
+    pub file: Option<u64>,
     /// One more than the tape marks before it.
     #[serde(default)]
     pub tape_file: u64,
@@ -127,6 +129,7 @@ impl Event {
     pub(crate) fn unreadable(block: u64) -> Self {
         Self {
             block,
+            file: None,
             tape_file: 0,
             feet: 0.0,
             length: 0,

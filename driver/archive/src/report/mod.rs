@@ -4,6 +4,8 @@ pub(crate) mod account;
 mod bounded;
 mod conclusions;
 mod events;
+pub(crate) mod inherit;
+mod judging;
 
 use std::{
     collections::BTreeMap,
@@ -23,6 +25,7 @@ use crate::{
     StopAt,
     error::{Error, Named, Result},
     files,
+    verdict::{Reason, Verdict},
 };
 
 const VERSION: u32 = 1;
@@ -39,6 +42,12 @@ pub struct Report {
     /// The program that wrote it, and its version.
     #[serde(default)]
     pub tool: String,
+    /// Whether the image is whole. It follows from the reasons.
+    #[serde(skip_deserializing)]
+    pub verdict: Verdict,
+    /// Why it is not whole, the gravest first.
+    #[serde(default)]
+    pub reasons: Vec<Reason>,
     /// The operator's note.
     pub note: Option<String>,
     /// The drive's profile.
@@ -215,7 +224,7 @@ pub struct Merged {
     pub disagreements: Vec<u64>,
     /// The blocks that an image lacks although it has others on both sides.
     pub missed: Vec<u64>,
-    /// Every image has a report that says it was cut short.
+    /// The images that got furthest were cut short.
     pub cut_short: bool,
 }
 
@@ -257,7 +266,9 @@ impl Report {
         if version > VERSION {
             return Err(Error::NewerReport { path: path.to_owned(), version });
         }
-        parsed.map_err(|error| bad(&format!("{:.300}", error.to_string())))
+        let mut report = parsed.map_err(|error| bad(&format!("{:.300}", error.to_string())))?;
+        report.judge_as_read();
+        Ok(report)
     }
 
     pub(crate) fn save(&self, path: &Path) -> Result<()> {
@@ -265,14 +276,6 @@ impl Report {
             serde_json::to_writer_pretty(&mut *out, self).map_err(std::io::Error::from).writing(path)?;
             writeln!(out).writing(path)
         })
-    }
-
-    /// Whether the reel is known to hold more than the image.
-    pub(crate) fn is_cut_short(&self) -> bool {
-        match &self.merge {
-            Some(merge) if self.stop_reason == StopReason::Merged => merge.cut_short,
-            _ => !self.stop_reason.is_complete(),
-        }
     }
 
     /// The digest of the reel as it was read, error flags and all.

@@ -1,0 +1,105 @@
+//! The reasons for which an image is not whole.
+//!
+//! A new reason needs a variant, its words in `Display`, and a row in `docs/report.md`. It makes an
+//! image damaged unless [`Reason::verdict`] says otherwise, and is handed on from a report to every
+//! command that reads the image unless [`Reason::shows_in_image`] says that they find it themselves.
+
+use std::{fmt, mem::discriminant};
+
+use serde::{Deserialize, Serialize};
+use tapebridge_image::counted;
+
+use super::Verdict;
+use crate::report::StopReason;
+
+/// Why an image is not whole.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(tag = "kind", rename_all = "kebab-case")]
+#[non_exhaustive]
+#[allow(missing_docs)] // Of the fields.
+pub enum Reason {
+    /// There is no block and no tape mark.
+    NothingFound,
+    /// The dump stopped before the recording did.
+    CutShort { stop_reason: StopReason },
+    /// Blocks are flagged.
+    BadBlocks { count: u64 },
+    /// Files have damage other than bad blocks, such as a trailer label that counts other blocks.
+    DamagedFiles { count: u64, first: String },
+    /// The container's framing is broken.
+    BrokenFraming { offset: u64 },
+    /// Tape marks came with an error, and may be damaged blocks.
+    DoubtfulMarks { count: u64 },
+    /// Copies of a block that were all read clean differ.
+    Disagreements { count: u64 },
+    /// The image is not as its report describes it.
+    Changed { report: String },
+    /// The report cannot be read, so what only it knows is unknown.
+    UnusableReport { error: String },
+    /// The image's format has no error flag, and its bad blocks look good.
+    FlagsLost { kept_in: String },
+    /// Blocks were split, masked or left out to fit another format.
+    AlteredBlocks { count: u64 },
+    /// A reason in a report from a later version.
+    #[serde(other)]
+    Unknown,
+}
+
+impl Reason {
+    pub(super) fn verdict(&self) -> Verdict {
+        match self {
+            Self::NothingFound => Verdict::Blank,
+            Self::CutShort { .. } => Verdict::Incomplete,
+            _ => Verdict::Damaged,
+        }
+    }
+
+    /// Whether whoever reads the image finds this without its report.
+    pub(crate) fn shows_in_image(&self) -> bool {
+        matches!(
+            self,
+            Self::NothingFound
+                | Self::BadBlocks { .. }
+                | Self::DamagedFiles { .. }
+                | Self::BrokenFraming { .. }
+        )
+    }
+}
+
+/// Adds a reason unless there is one of its kind, which keeps the verdict to a line.
+pub(crate) fn add_once(reasons: &mut Vec<Reason>, reason: Reason) {
+    if !reasons.iter().any(|known| discriminant(known) == discriminant(&reason)) {
+        reasons.push(reason);
+    }
+}
+
+impl fmt::Display for Reason {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let words = match self {
+            Self::NothingFound => "no block or tape mark was found".into(),
+            Self::CutShort { stop_reason: StopReason::Merged } => {
+                "the dump that got furthest was cut short".into()
+            }
+            Self::CutShort { stop_reason: StopReason::BadBlocks } => {
+                format!("the dump {}", StopReason::BadBlocks.words())
+            }
+            Self::CutShort { stop_reason } => format!("the dump was {}", stop_reason.words()),
+            Self::BadBlocks { count } => counted(*count, "bad block"),
+            Self::DamagedFiles { count: ..=1, first } => first.clone(),
+            Self::DamagedFiles { count, first } => {
+                format!("{first}; damage in {} more", counted(count - 1, "file"))
+            }
+            Self::BrokenFraming { offset } => format!("the image's framing is broken at offset {offset}"),
+            Self::DoubtfulMarks { count } => format!("{} came with an error", counted(*count, "tape mark")),
+            Self::Disagreements { count } => format!("clean copies disagree on {}", counted(*count, "block")),
+            Self::Changed { report } => format!("{report} is not of the image as it is now"),
+            Self::UnusableReport { error } => format!("{error}; only it says how the dump went"),
+            Self::FlagsLost { kept_in } => format!("bad blocks look good here, and are flagged in {kept_in}"),
+            Self::AlteredBlocks { count } => {
+                format!("{} changed to fit the format", counted(*count, "block"))
+            }
+            Self::Unknown => "the report gives a reason that this version does not know".into(),
+        };
+        formatter.write_str(&words)
+    }
+}
