@@ -3,7 +3,7 @@
 use std::{ffi::OsString, path::PathBuf};
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use tapebridge_simulator::{CableFault, Fault, Model};
+use tapebridge_simulator::{CableFault, Damage, Fault, Model};
 use tapebridge_tape::{Cable, Density, Speed};
 
 const DRIVE: &str = "Drive options";
@@ -71,7 +71,10 @@ pub struct Sim {
     /// The model to simulate [default: the one that --drive names or extends]
     #[arg(id = "sim-drive", long = "sim-drive", global = true, value_name = "MODEL", help_heading = SIMULATOR)]
     pub model: Option<Model>,
-    /// bad, flaky, transient (ARG reads), forward, dead-track (ARG 0-7 or P), slip, offline, unplug, machine-check, faint-mark, weak-mark or bad-mark
+    /// Give the reel uneven gaps, and physical defects on about PERCENT of its blocks and gaps
+    #[arg(id = "sim-damage", long = "sim-damage", global = true, value_name = "SEED:PERCENT", help_heading = SIMULATOR)]
+    pub damage: Option<Damage>,
+    /// transient, missed, short, silent, split, joined or noise (ARG reads); bad, flaky, forward, dead-track (ARG 0-7 or P), slip, offline, unplug, machine-check, faint-mark, weak-mark or bad-mark
     #[arg(id = "sim-fault", long = "sim-fault", global = true, value_name = "KIND@BLOCK[:ARG]", help_heading = SIMULATOR)]
     pub faults: Vec<Fault>,
     /// open:LINE, stuck:LINE, crossed:LINE:LINE, swapped, reversed or unpowered
@@ -85,14 +88,26 @@ pub struct Sim {
 impl Sim {
     /// Whether any option is given that means nothing without `--sim`.
     pub fn is_qualified(&self) -> bool {
-        let Self { image: _, writable, density, latency, link, length, model, faults, cable_faults, trace } =
-            self;
+        let Self {
+            image: _,
+            writable,
+            density,
+            latency,
+            link,
+            length,
+            model,
+            damage,
+            faults,
+            cable_faults,
+            trace,
+        } = self;
         let given = [
             density.is_some(),
             latency.is_some(),
             link.is_some(),
             length.is_some(),
             model.is_some(),
+            damage.is_some(),
             trace.is_some(),
         ];
         *writable || given.contains(&true) || !faults.is_empty() || !cable_faults.is_empty()

@@ -38,6 +38,9 @@ impl Simulated {
         let sim = &options.sim;
         let model = sim.model.map_or_else(|| profile.base().parse(), Ok)?;
         let mut reel = Reel::new(density(sim, model)?);
+        if let Some(damage) = sim.damage {
+            reel.set_damage(damage);
+        }
         let format = load(image, &mut reel, sim.writable)?;
         if !sim.writable
             && let Some(fault) = sim.faults.iter().find(|fault| fault.block() >= reel.blocks())

@@ -13,6 +13,7 @@ use crate::{
     read_head::Correction,
     reel::{Cursor, Density, Reel},
     reject,
+    sighting::Stranded,
     tally::Tally,
     units::NEVER,
 };
@@ -41,6 +42,10 @@ pub struct Deck {
     pub selected: Density,
     pub(crate) faults: Faults,
     pub correction: Correction,
+    pub other_threshold: bool,
+    pub(crate) stranded: Option<Stranded>,
+    /// How often each block and mark has been over the head.
+    pub(crate) passes: Vec<u16>,
     pub ring: bool,
     pub online: bool,
     pub loaded: bool,
@@ -71,6 +76,9 @@ impl Deck {
             selected,
             faults: Faults::new(&setup.faults, setup.seed),
             correction: Correction::Off,
+            other_threshold: false,
+            stranded: None,
+            passes: Vec::new(),
             ring: setup.ring,
             online: true,
             loaded: setup.loaded,
@@ -131,7 +139,10 @@ impl Deck {
         if self.capstan.head() > 0 {
             self.rewinds_until = self.capstan.rewind(now, &mut self.tally);
         }
-        (self.cursor, self.correction) = (Cursor::default(), Correction::Off);
+        self.count_pass(0..self.cursor.items);
+        self.cursor = Cursor::default();
+        self.correction = Correction::Off;
+        self.stranded = None;
     }
 
     pub fn unload(&mut self, now: u64) {
@@ -154,6 +165,7 @@ impl Deck {
         if now >= self.rewinds_until {
             if now < self.undo.1 {
                 self.cursor = self.undo.0;
+                self.stranded = None;
             }
             self.runs_off_at = NEVER;
             self.capstan.stop(now, self.density, &mut self.tally);
@@ -164,8 +176,12 @@ impl Deck {
         result.map_err(|error| self.failure = Some(error)).ok()
     }
 
-    /// The mishaps that keep the next block from being reached.
+    /// The whole command, if a mishap keeps the next block from being reached.
     pub(crate) fn mishap(&mut self, now: u64) -> Option<Pass> {
+        self.has_mishap().then(|| Pass::rejected(now, reject::DROPPED_READY))
+    }
+
+    pub(crate) fn has_mishap(&mut self) -> bool {
         self.unplugged |= self.faults.take(self.cursor.blocks, FaultKind::Unplug);
         if self.faults.take(self.cursor.blocks, FaultKind::Offline) {
             self.online = false;
@@ -175,8 +191,11 @@ impl Deck {
             self.machine_check = Some((0x32, 0x11));
             self.online &= self.model != Model::F880;
         }
-        (self.unplugged || !self.online || self.machine_check.is_some())
-            .then(|| Pass::rejected(now, reject::DROPPED_READY))
+        self.has_stopped()
+    }
+
+    pub(crate) fn has_stopped(&self) -> bool {
+        self.unplugged || !self.online || self.machine_check.is_some()
     }
 
     pub(crate) fn start(&mut self, now: u64, heading: Heading, target: u64) -> Pass {
@@ -185,6 +204,9 @@ impl Deck {
         let ips = self.capstan.motion(self.density).ips;
         let data_at = self.capstan.time_at(target) + self.density.preamble() / ips;
         self.undo = (self.cursor, 0);
+        if heading == Heading::Writing {
+            self.stranded = None;
+        }
         Pass { at_speed, data_at, byte_time: self.density.pitch() / ips, burst, ..Pass::default() }
     }
 

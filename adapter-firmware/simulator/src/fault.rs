@@ -36,7 +36,37 @@ pub enum FaultKind {
     MachineCheck,
     /// Of the tape marks that are written just before it, this one fails and leaves nothing to read.
     BadMark(u32),
+    /// Shows a symptom for this many reads, or for ever.
+    Shows(Symptom, Option<u32>),
 }
+
+/// A way in which a formatter mistakes where a block begins or ends. Spacing over a block counts as
+/// a read for all but `Short` and `Silent`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Symptom {
+    /// The block is not seen at all.
+    Missed,
+    /// The read fails, and gives only the first half of the block.
+    Short,
+    /// The read fails, and gives no data.
+    Silent,
+    /// The block reads as two bad ones.
+    Split,
+    /// The block and what follows it read as one bad block.
+    Joined,
+    /// The gap before the block gives a bad block of a few bytes.
+    Noise,
+}
+
+const SYMPTOMS: [(&str, Symptom); 6] = [
+    ("missed", Symptom::Missed),
+    ("short", Symptom::Short),
+    ("silent", Symptom::Silent),
+    ("split", Symptom::Split),
+    ("joined", Symptom::Joined),
+    ("noise", Symptom::Noise),
+];
 
 /// A fault at a block, counting data blocks from 0 at load point.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -63,7 +93,8 @@ impl FromStr for Fault {
     fn from_str(text: &str) -> Result<Self, Error> {
         parse(&text.trim().to_ascii_lowercase()).ok_or(Error::Syntax(
             "KIND@BLOCK, where KIND is bad, flaky, forward, slip, faint-mark, weak-mark, offline, unplug or machine-check; \
-             transient@BLOCK:N; bad-mark@BLOCK:N; or dead-track@BLOCK:T, where T is 0 to 7 or P",
+             KIND@BLOCK[:READS], where KIND is transient, missed, short, silent, split, joined or noise; \
+             bad-mark@BLOCK:N; or dead-track@BLOCK:T, where T is 0 to 7 or P",
         ))
     }
 }
@@ -92,7 +123,10 @@ fn parse(text: &str) -> Option<Fault> {
         ("offline", None) => FaultKind::Offline,
         ("machine-check", None) => FaultKind::MachineCheck,
         ("unplug", None) => FaultKind::Unplug,
-        _ => return None,
+        (name, reads) => {
+            let (_, symptom) = SYMPTOMS.into_iter().find(|&(known, _)| known == name)?;
+            FaultKind::Shows(symptom, reads.map(str::parse).transpose().ok()?)
+        }
     };
     Some(Fault::new(kind, block.parse().ok()?))
 }
@@ -106,10 +140,15 @@ pub(crate) struct Verdict {
     pub dead_tracks: u16,
 }
 
+impl Verdict {
+    pub const HARD: Self = Self { hard: true, corrected: false, dead_tracks: 0 };
+}
+
 pub(crate) struct Faults {
     at: HashMap<u64, Vec<FaultKind>>,
     seed: u64,
     reads: u64,
+    pub random: fastrand::Rng,
 }
 
 /// The longest dropout, in frames.
@@ -121,7 +160,24 @@ impl Faults {
         for fault in faults {
             at.entry(fault.block).or_default().push(fault.kind);
         }
-        Self { at, seed, reads: 0 }
+        Self { at, seed, reads: 0, random: fastrand::Rng::with_seed(seed) }
+    }
+
+    fn reads_left(&mut self, block: u64, symptom: Symptom) -> Option<&mut Option<u32>> {
+        self.at.get_mut(&block)?.iter_mut().find_map(|kind| match kind {
+            FaultKind::Shows(shown, left) if *shown == symptom && *left != Some(0) => Some(left),
+            _ => None,
+        })
+    }
+
+    /// Whether the block would show this symptom if it were read now.
+    pub fn has(&mut self, block: u64, symptom: Symptom) -> bool {
+        self.reads_left(block, symptom).is_some()
+    }
+
+    /// Whether it does on this read, which is counted.
+    pub fn show(&mut self, block: u64, symptom: Symptom) -> bool {
+        self.reads_left(block, symptom).map(|left| *left = left.map(|reads| reads - 1)).is_some()
     }
 
     /// Whether the block has this fault, which happens only once.
@@ -165,13 +221,7 @@ impl Faults {
             verdict.hard = true;
         }
         verdict.dead_tracks |= lost_tracks;
-        // PE rebuilds one track from parity, and GCR two (StorageTek 2920 section 4.3.16).
-        let correctable = match density {
-            Density::Nrzi => u32::from(track_known),
-            Density::Gcr => 2,
-            _ => 1,
-        };
-        if lost_tracks.count_ones() > correctable {
+        if lost_tracks.count_ones() > density.correctable_tracks(track_known) {
             verdict.hard |= erase_tracks(signal, lost_tracks);
         } else {
             verdict.corrected = lost_tracks != 0 && !verdict.hard;
@@ -179,12 +229,19 @@ impl Faults {
         if density == Density::Nrzi {
             verdict.dead_tracks = 0;
         }
+        for (symptom, frames) in [(Symptom::Short, signal.len() / 2), (Symptom::Silent, 0)] {
+            if self.show(block, symptom) {
+                let first = if signal.reversed { signal.len() - frames } else { 0 };
+                *signal = signal.part(first..first + frames);
+                verdict = Verdict { dead_tracks: verdict.dead_tracks, ..Verdict::HARD };
+            }
+        }
         verdict
     }
 }
 
 /// Track 0 is the most significant bit.
-fn frame_bits(tracks: u16) -> u16 {
+pub(crate) fn frame_bits(tracks: u16) -> u16 {
     u16::from((tracks as u8).reverse_bits()) | tracks & PARITY
 }
 

@@ -3,11 +3,13 @@
 use crate::{
     capstan::Heading,
     deck::Deck,
-    fault::{FaultKind, Verdict},
+    decoder::Seen,
+    fault::Verdict,
     model::{Maker, Model},
     pass::Pass,
-    reel::{Density, Placed, Recorded, Reel},
+    reel::{Density, Reel},
     reject,
+    sighting::Sighting,
     signal::Signal,
     units::{FOOT, INCH},
 };
@@ -32,30 +34,26 @@ impl Deck {
             return Pass::rejected(now, reject::AT_LOAD_POINT);
         }
         self.tally.check(reverse || !self.is_writing(), now, "a forward read followed a write");
-        let next = if reverse { self.behind() } else { self.ahead() };
-        if !reverse
-            && matches!(next, Some(Placed { item: Recorded::Block { .. }, .. }))
-            && let Some(pass) = self.mishap(now)
-        {
-            return pass;
-        }
         if self.capstan.head() == 0
             && let Some(pass) = self.identify(now)
         {
             return pass;
         }
+        let limit = self.limit(reverse);
+        let next = self.look(reverse, checked, limit);
+        if self.has_stopped() {
+            return Pass::rejected(now, reject::DROPPED_READY);
+        }
         let head = self.capstan.head();
         let heading = if reverse { Heading::Reverse } else { Heading::Forward };
-        let limit = self.limit(reverse);
-        let near =
-            next.as_ref().map(|next| if reverse { next.after.edge.min(head) } else { next.start.max(head) });
-        match (next, near) {
-            (Some(next), Some(near)) if near.abs_diff(head) <= limit.abs_diff(head) => {
+        match next {
+            Some(next) => {
+                let near = if reverse { next.place.end.min(head) } else { next.place.start.max(head) };
                 let mut pass = self.start(now, heading, near);
                 self.cross(&mut pass, next, reverse, checked);
                 pass
             }
-            _ => {
+            None => {
                 let mut pass = self.start(now, heading, limit);
                 pass.burst &= !self.reel.is_blank();
                 pass.report.load_point = limit == 0;
@@ -80,23 +78,6 @@ impl Deck {
         }
     }
 
-    fn ahead(&mut self) -> Option<Placed> {
-        let next = self.reel.after(self.cursor);
-        self.stored(next)?
-    }
-
-    fn behind(&mut self) -> Option<Placed> {
-        loop {
-            let next = self.reel.before(self.cursor);
-            let next = self.stored(next)??;
-            let unseen = if next.item == Recorded::Mark { FaultKind::FaintMark } else { FaultKind::Slip };
-            if !self.faults.take(next.before.blocks, unseen) {
-                return Some(next);
-            }
-            self.cursor = next.before;
-        }
-    }
-
     /// Sets the density from the burst. Returns the pass if that is as far as the command gets.
     fn identify(&mut self, now: u64) -> Option<Pass> {
         match self.model.maker() {
@@ -114,33 +95,30 @@ impl Deck {
         None
     }
 
-    fn cross(&mut self, pass: &mut Pass, placed: Placed, reverse: bool, checked: bool) {
+    fn cross(&mut self, pass: &mut Pass, sighting: Sighting, reverse: bool, checked: bool) {
+        let Sighting { place, seen, cursor } = sighting;
         self.undo.1 = pass.data_at;
-        self.cursor = if reverse { placed.before } else { placed.after };
+        self.cursor = cursor;
         let backs_over_failure = reverse && !checked && self.correction == Correction::TrackFound;
-        match placed.item {
-            Recorded::Mark => {
-                pass.report.mark = true;
-                pass.report.verdict.hard =
-                    checked && self.faults.take(placed.before.blocks, FaultKind::WeakMark);
-            }
-            Recorded::Block { data, bad } => {
-                self.tally.blocks_passed += 1;
-                let (signal, verdict) = match checked {
-                    true => self.read_block(placed.before.blocks, data, bad, reverse),
-                    false => Default::default(),
-                };
-                pass.block = Some(signal);
-                pass.report.verdict = verdict;
-            }
+        if let Seen::Block(signal, verdict) = seen {
+            self.tally.blocks_passed += 1;
+            pass.block = Some(if checked { signal } else { Signal::default() });
+            pass.report.verdict = if checked { verdict } else { Verdict::default() };
+        } else {
+            pass.report.mark = true;
+            pass.report.verdict.hard = checked && matches!(seen, Seen::Mark { doubtful: true });
         }
         self.correction = match self.model {
             Model::Telex9250 if !reverse && pass.report.verdict.hard => Correction::TrackFound,
             _ if backs_over_failure => Correction::Ready,
             _ => Correction::Off,
         };
-        self.run_to(pass, if reverse { placed.start } else { placed.after.edge });
-        self.capstan.passed(pass.end, placed.after.edge, self.density, &mut self.tally);
+        self.run_to(pass, if reverse { place.start } else { place.end });
+        self.capstan.passed(pass.end, place.end, self.density, &mut self.tally);
+    }
+
+    pub(crate) fn knows_track(&self, reverse: bool) -> bool {
+        self.correction == Correction::Ready && !reverse && !self.is_writing()
     }
 
     pub(crate) fn read_block(
@@ -151,15 +129,14 @@ impl Deck {
         reverse: bool,
     ) -> (Signal, Verdict) {
         if self.density != self.reel.density || data.is_empty() {
-            return (Signal::default(), Verdict { hard: true, ..Verdict::default() });
+            return (Signal::default(), Verdict::HARD);
         }
         let mut signal = Signal::new(data);
         if self.density == Density::Nrzi {
             signal = signal.with_checks();
         }
         signal.reversed = reverse;
-        let track_known = self.correction == Correction::Ready && !reverse && !self.is_writing();
-        let mut verdict = self.faults.read(block, self.density, track_known, &mut signal);
+        let mut verdict = self.faults.read(block, self.density, self.knows_track(reverse), &mut signal);
         if bad {
             // Whoever made the image could not get this block to check either.
             signal.checks = signal.checks.map(|checks| [checks[0] ^ 0x0c3, checks[1] ^ 0x018]);

@@ -7,7 +7,8 @@ use std::io::{self, Read, Seek, SeekFrom, Write};
 use tempfile::SpooledTempFile;
 
 use crate::{
-    Error,
+    Damage, Error,
+    damage::{ERASE_GAP, Surface},
     units::{FOOT, INCH, MIL},
 };
 
@@ -110,6 +111,9 @@ pub struct Reel {
     pub(crate) density: Density,
     pub(crate) end_marker: u64,
     pub(crate) writes: u64,
+    pub(crate) surface: Option<Surface>,
+    /// Tape that is to be left blank before the next item that is pushed.
+    erased: u64,
 }
 
 impl Reel {
@@ -119,17 +123,47 @@ impl Reel {
     /// A blank reel with 2,400 ft between load point and the end-of-tape marker.
     pub fn new(density: Density) -> Self {
         let store = SpooledTempFile::new(IN_MEMORY);
-        Self { store, end: Cursor::default(), density, end_marker: 2400 * FOOT, writes: 0 }
+        let end_marker = 2400 * FOOT;
+        Self { store, end: Cursor::default(), density, end_marker, writes: 0, surface: None, erased: 0 }
+    }
+
+    /// Gives uneven gaps and physical defects to whatever is pushed from now on.
+    pub fn set_damage(&mut self, damage: Damage) {
+        self.surface = Some(Surface::new(damage));
+    }
+
+    /// Makes all of the defects so far get worse with every pass, not only some.
+    pub fn shed_throughout(&mut self) {
+        self.surface.iter_mut().for_each(Surface::shed_throughout);
+    }
+
+    /// Lengthens the next gap as an erase command does.
+    pub fn push_erase_gap(&mut self) {
+        self.erased += ERASE_GAP;
     }
 
     /// Records a block after everything else.
     pub fn push_block(&mut self, data: &[u8], bad: bool) -> io::Result<()> {
-        self.record(self.end, 0, Some((data, bad))).map(drop)
+        self.push(Some((data, bad)))
     }
 
     /// Records a tape mark after everything else.
     pub fn push_mark(&mut self) -> io::Result<()> {
-        self.record(self.end, 0, None).map(drop)
+        self.push(None)
+    }
+
+    fn push(&mut self, block: Option<(&[u8], bool)>) -> io::Result<()> {
+        let at = self.end;
+        let start = std::mem::take(&mut self.erased)
+            + match self.surface.as_mut().filter(|_| at.items > 0) {
+                Some(surface) => at.edge + surface.next_gap(self.density, block.is_none()),
+                None => self.next_start(at, 0),
+            };
+        self.record_at(at, start, block)?;
+        if let Some(surface) = &mut self.surface {
+            surface.wear(if at.items == 0 { start } else { at.edge }..start, start..self.end.edge);
+        }
+        Ok(())
     }
 
     /// How many blocks are recorded.
@@ -183,7 +217,10 @@ impl Reel {
         least: u64,
         block: Option<(&[u8], bool)>,
     ) -> io::Result<Cursor> {
-        let start = self.next_start(at, least);
+        self.record_at(at, self.next_start(at, least), block)
+    }
+
+    fn record_at(&mut self, at: Cursor, start: u64, block: Option<(&[u8], bool)>) -> io::Result<Cursor> {
         let (data, bad) = block.unwrap_or_default();
         let word = data.len() as u64 | if bad { BAD } else { 0 } | if block.is_none() { MARK } else { 0 };
         let header = [word, start, at.edge].map(u64::to_le_bytes);
@@ -200,7 +237,7 @@ impl Reel {
                 if old.len() == data.len() =>
             {
                 let end = self.end;
-                let after = self.record(at, start, Some((data, false)));
+                let after = self.record_at(at, start, Some((data, false)));
                 self.end = end;
                 after.map(Some)
             }

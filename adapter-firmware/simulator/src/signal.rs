@@ -55,6 +55,24 @@ impl Signal {
         self.frame(if self.reversed { self.len() - 1 - index } else { index })
     }
 
+    /// Some of the frames, without the check characters.
+    pub fn part(&self, frames: std::ops::Range<usize>) -> Self {
+        Self { reversed: self.reversed, ..Self::of_frames(frames.map(|index| self.frame(index))) }
+    }
+
+    /// These frames and then another's, without the check characters.
+    pub fn joined(&self, next: &Self) -> Self {
+        let frames = [self, next].into_iter().flat_map(|part| (0..part.len()).map(|index| part.frame(index)));
+        Self::of_frames(frames)
+    }
+
+    fn of_frames(frames: impl Iterator<Item = u16>) -> Self {
+        let frames: Vec<u16> = frames.collect();
+        let mut signal = Self::new(vec![0; frames.len()]);
+        frames.into_iter().enumerate().for_each(|(index, frame)| signal.set_frame(index, frame));
+        signal
+    }
+
     pub fn set_frame(&mut self, index: usize, frame: u16) {
         self.even.resize(self.len().div_ceil(64), 0);
         self.data[index] = frame as u8;

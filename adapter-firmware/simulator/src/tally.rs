@@ -16,6 +16,8 @@ pub struct Tally {
     pub feet_moved: f64,
     /// How many times a block has passed the head, other than in a rewind.
     pub blocks_passed: u64,
+    /// The most times that any one block or mark has passed the head, rewinds included.
+    pub most_passes: u64,
     /// Timing and sequence rules that the host broke.
     pub violations: u64,
     /// The first few of those: when, and which rule.
@@ -45,6 +47,7 @@ impl Tally {
         self.repositions += other.repositions;
         self.feet_moved += other.feet_moved;
         self.blocks_passed += other.blocks_passed;
+        self.most_passes = self.most_passes.max(other.most_passes);
         self.violations += other.violations;
         self.broken_rules.extend(&other.broken_rules);
         self

@@ -116,6 +116,7 @@ impl PertecDrive {
             }
             self.check(state.ready, now, "a motion command was sent to a drive that is not ready");
             self.set_speed(now);
+            self.formatter.deck.other_threshold = lines & FTHR != 0;
         }
         let formatter = &mut self.formatter;
         let pass = match command {
