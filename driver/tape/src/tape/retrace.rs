@@ -37,6 +37,12 @@ impl Tape {
         Ok(known)
     }
 
+    /// Whether the item at this address behind the head is a block that the tape would know again.
+    /// Going back to just after any other means counting from the start of its file.
+    pub fn remembers_block(&self, address: u64) -> bool {
+        matches!(i64::try_from(address).ok().and_then(|at| self.place.print(at)), Some(Print::Block { .. }))
+    }
+
     /// Fails if the operator has rewound the tape, or changed the reel, since the last command.
     pub(super) fn check_undisturbed(&mut self) -> Result<()> {
         let before = self.drive.status;
