@@ -30,7 +30,7 @@ fn mt_moves_the_tape_and_says_where_it_is() {
         .exits(0)
         .says("File 1, block 1: online")
         .says("At block 4.");
-    scratch.run("mt --sim reel.tap fsf 3").exits(1).says("nothing more is recorded");
+    scratch.run("mt --sim reel.tap fsf 4").exits(1).says("nothing more is recorded");
     assert_eq!(scratch.run("mt --sim reel.tap --json offline").exits(0).json()["online"], false);
 }
 

@@ -36,6 +36,8 @@ pub enum Error {
     LoadPoint,
     #[error("nothing more is recorded on the reel")]
     EndOfData,
+    #[error("the data goes on past the end-of-tape marker, further than it is safe to move the tape")]
+    CutOff,
     #[error("the tape has passed the end-of-tape marker")]
     EndOfTape,
     #[error("the position is unknown until the next rewind")]

@@ -57,20 +57,24 @@ const DENSITIES: [(Density, u32, u32); 4] = [
 ];
 
 impl Op {
-    /// The operation that a `struct mtop` holds.
+    /// The operation that a `struct mtop` holds. A negative count spaces the other way.
     pub fn decode(code: i32, count: i32) -> Result<Self> {
         let natural = || u32::try_from(count).map_err(|_| Error::Invalid("a count cannot be negative"));
+        let distance = count.unsigned_abs();
         Ok(match code {
             0 | 8 => Self::Nothing,
-            1 => Self::ForwardFiles(natural()?),
-            2 => Self::BackFiles(natural()?),
-            3 => Self::ForwardBlocks(natural()?),
-            4 => Self::BackBlocks(natural()?),
+            1 | 2 if (code == 1) == (count >= 0) => Self::ForwardFiles(distance),
+            1 | 2 => Self::BackFiles(distance),
+            3 | 4 if (code == 3) == (count >= 0) => Self::ForwardBlocks(distance),
+            3 | 4 => Self::BackBlocks(distance),
             5 => Self::WriteMarks(natural()?),
             6 => Self::Rewind,
             7 | 31 => Self::Unload,
-            10 => Self::BackToMark(natural()?),
-            11 => Self::ForwardToMark(natural()?),
+            // st turns only the spacing round, and not the step over one mark that follows it.
+            10 if count < 0 => Self::ForwardFiles(distance + 1),
+            11 if count < 0 => Self::BackFiles(distance + 1),
+            10 => Self::BackToMark(distance),
+            11 => Self::ForwardToMark(distance),
             12 => Self::EndOfData,
             13 if count == 0 => Self::EraseGap,
             13 => Self::Erase,
@@ -102,15 +106,41 @@ fn density(code: u32) -> Result<Option<Density>> {
     }
 }
 
-/// Of st's many options, only `MT_ST_BUFFER_WRITES` and `MT_ST_ASYNC_WRITES` mean anything here.
+/// `MTSETDRVBUFFER`, whose top four bits choose among st's settings. Of its many options, only
+/// `MT_ST_BUFFER_WRITES` and `MT_ST_ASYNC_WRITES` mean anything here.
 fn drive_buffer(word: u32) -> Result<Op> {
-    let buffering = word & 0b11 != 0;
+    const DRIVE_BUFFER: u32 = 0;
+    const OPTIONS: u32 = 1;
+    const WRITE_THRESHOLD: u32 = 2;
+    const SET_OPTIONS: u32 = 3;
+    const CLEAR_OPTIONS: u32 = 4;
+    const DEFAULT_BLOCK_SIZE: u32 = 5;
+    const OTHER_DEFAULT: u32 = 6;
+    const TIMEOUT: u32 = 7;
+    const ALL_BITS: u32 = 0x0fff_ffff;
+    let (value, buffering) = (word & ALL_BITS, word & 0b11 != 0);
     match word >> 28 {
-        0 => Ok(Op::BufferWrites(word & 0b111 != 0)),
-        1 => Ok(Op::BufferWrites(buffering)),
-        3 if buffering => Ok(Op::BufferWrites(true)),
-        4 if buffering => Ok(Op::BufferWrites(false)),
-        3 | 4 => Ok(Op::Nothing),
+        DRIVE_BUFFER => Ok(Op::BufferWrites(value & 0b111 != 0)),
+        OPTIONS => Ok(Op::BufferWrites(buffering)),
+        SET_OPTIONS if buffering => Ok(Op::BufferWrites(true)),
+        CLEAR_OPTIONS if buffering => Ok(Op::BufferWrites(false)),
+        DEFAULT_BLOCK_SIZE if value != ALL_BITS => Ok(Op::BlockSize(value)),
+        OTHER_DEFAULT => other_default(value),
+        SET_OPTIONS | CLEAR_OPTIONS | DEFAULT_BLOCK_SIZE | WRITE_THRESHOLD | TIMEOUT => Ok(Op::Nothing),
+        _ => Err(Error::NoSuchOperation),
+    }
+}
+
+/// `MT_ST_DEF_OPTIONS`. A setting here outlasts the reel, so it is its own default.
+fn other_default(word: u32) -> Result<Op> {
+    const DENSITY: u32 = 1;
+    const COMPRESSION: u32 = 2;
+    const DRIVE_BUFFER: u32 = 3;
+    const NO_DEFAULT: u32 = 0x000f_ffff;
+    match (word >> 20, word & NO_DEFAULT) {
+        (DENSITY..=DRIVE_BUFFER, NO_DEFAULT) | (COMPRESSION, 0) => Ok(Op::Nothing),
+        (DENSITY, code) => density(code).map(Op::Density),
+        (DRIVE_BUFFER, mode) => drive_buffer(mode),
         _ => Err(Error::NoSuchOperation),
     }
 }
@@ -127,13 +157,15 @@ pub struct DeviceStatus {
     pub block: Option<u64>,
     /// An operation has run into the end of what is recorded.
     pub end_of_data: bool,
+    /// Writing has passed the end-of-tape marker. Reading there sets only the drive's own line.
+    pub end_of_medium: bool,
     /// 0 for variable blocks.
     pub block_size: u32,
-    /// The density, if known.
+    /// The density, if known. At load point it is the one that was set for writing.
     pub density: Option<Density>,
     /// Whether writes are buffered.
     pub buffered: bool,
-    /// Blocks that the drive corrected or that were written again, since the device was opened.
+    /// Blocks that the drive corrected or that were written again, since the last status.
     pub soft_errors: u64,
 }
 
@@ -145,7 +177,7 @@ impl DeviceStatus {
         let flags = [
             (0x8000_0000, at_start && self.file != Some(0)),
             (0x4000_0000, at_start && self.file == Some(0)),
-            (0x2000_0000, loaded && self.drive.end_of_tape),
+            (0x2000_0000, self.end_of_medium),
             (0x0800_0000, self.end_of_data),
             (0x0400_0000, loaded && self.drive.write_protected),
             (0x0100_0000, loaded),

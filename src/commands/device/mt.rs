@@ -134,7 +134,8 @@ pub fn run(arguments: &Arguments, options: &Options) -> anyhow::Result<Outcome> 
     let (device, address) = (st.status(), st.tell().ok());
     let closed = st.close().map_err(explain);
     let result = done.and(closed);
-    if let (true, Ok(DeviceStatus { file, block, end_of_data, drive: status, .. })) = (options.json, device) {
+    if let (true, Ok(device)) = (options.json, device) {
+        let (DeviceStatus { file, block, end_of_data, .. }, status) = (device, drive_status(&device));
         let error = result.as_ref().err().map(|error| format!("{error:#}"));
         let simulated = drives.measured();
         json(&Summary { file, block, address, end_of_data, status, error, simulated })?;
@@ -165,12 +166,17 @@ fn perform(step: Step, st: &mut St, options: &Options) -> anyhow::Result<()> {
     Ok(())
 }
 
+/// The drive's lines, with the density that the device gives.
+fn drive_status(device: &DeviceStatus) -> Status {
+    let mut status = device.drive;
+    status.density = device.density;
+    status
+}
+
 fn describe(device: &DeviceStatus) -> String {
     let known = |number: Option<u64>| number.map_or("unknown".into(), |number| number.to_string());
-    let mut drive = device.drive;
-    drive.density = drive.density.or(device.density);
     let end = if device.end_of_data { ", at the end of the data" } else { "" };
-    let status = status::describe(drive);
+    let status = status::describe(drive_status(device));
     format!("File {}, block {}{end}: {status}", known(device.file), known(device.block))
 }
 

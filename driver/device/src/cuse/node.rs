@@ -3,7 +3,7 @@
 use std::{
     fs::File,
     io::{self, ErrorKind, Read, Write},
-    os::unix::fs::OpenOptionsExt,
+    os::{fd::AsFd, unix::fs::OpenOptionsExt},
     path::Path,
     sync::{
         Arc, Weak,
@@ -12,13 +12,13 @@ use std::{
     },
 };
 
-use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use nix::poll::{PollFd, PollFlags, poll};
 
 use super::wire::{self, Call, Request};
 use crate::Name;
 
 /// How often a listener looks up to see whether it should stop.
-const GLANCE: Timespec = Timespec { tv_sec: 0, tv_nsec: 200_000_000 };
+const GLANCE_MS: u16 = 200;
 /// The kernel's greeting is queued by the open, so it never takes this many glances.
 const GREETING: usize = 25;
 
@@ -61,7 +61,7 @@ impl Node {
 
     /// The next request, or `None` after a glance's wait.
     fn receive(&self, buffer: &mut [u8]) -> io::Result<Option<Request>> {
-        let waited = poll(&mut [PollFd::new(&self.kernel, PollFlags::IN)], Some(&GLANCE));
+        let waited = poll(&mut [PollFd::new(self.kernel.as_fd(), PollFlags::POLLIN)], GLANCE_MS);
         match waited.map_err(io::Error::from).and_then(|_| (&self.kernel).read(buffer)) {
             Ok(length) => Ok(wire::parse(&buffer[..length])),
             // Not found: the caller was killed before its request was read.

@@ -1,14 +1,18 @@
 //! One drive with the manners of st(4): opening, closing, status, and what an error leaves behind.
 
+mod backspace;
+mod density;
 mod end;
 mod motion;
+mod place;
 mod read;
 mod status;
 mod write;
 
 use std::sync::{Arc, atomic::AtomicBool};
 
-use tapebridge_tape::{Density, Error as TapeError, Position, ReadAhead, Tape};
+use place::{Ahead, Behind, FileNumber, Place};
+use tapebridge_tape::{Density, Error as TapeError, Position, Tape};
 
 use crate::{Error, Result};
 
@@ -54,36 +58,6 @@ impl Open {
     }
 }
 
-/// The kind of item just behind the head.
-#[derive(Clone, Copy, Default, PartialEq, Eq)]
-enum Behind {
-    #[default]
-    Unknown,
-    Nothing,
-    Block,
-    Mark,
-}
-
-/// What is known about the place, beyond the [`Tape`]'s count. Any motion replaces it.
-#[derive(Default)]
-struct Place {
-    behind: Behind,
-    /// st gives -1 for these after some operations, and scripts have learnt to expect it.
-    hide_file: bool,
-    hide_block: bool,
-    /// Nothing lies ahead, or only the second of the closing marks.
-    at_end: bool,
-    /// An operation has said so.
-    end_reported: bool,
-    /// The marks that must still be written to close what was written.
-    owed_marks: u8,
-    /// The last write past the end-of-tape marker was refused, so the next goes through.
-    warned: bool,
-    /// What a read in fixed-block mode took from the tape and has not handed over.
-    unread: Vec<u8>,
-    held: Option<read::Held>,
-}
-
 /// One drive, as st(4) presents it. It keeps its place and its settings from one open to the next.
 pub struct St {
     drives: Arc<dyn Drives>,
@@ -92,7 +66,11 @@ pub struct St {
     open: Option<Open>,
     place: Place,
     block_size: u32,
-    density: Option<Density>,
+    chosen_density: Option<Density>,
+    /// What the drive has been told, for the reel that is being written.
+    density_in_force: Option<Density>,
+    /// How many more reads go without reading ahead.
+    single_reads: u8,
     buffered: bool,
     interrupt: Arc<AtomicBool>,
     /// An error has left the head somewhere that the client does not expect, so writing is refused.
@@ -100,8 +78,10 @@ pub struct St {
     /// That happened during this open, so reading is refused too.
     broken: bool,
     deferred: Option<String>,
-    corrected: u64,
-    rewrites_at_open: u64,
+    /// Blocks corrected or written again since the last status.
+    soft_errors: u64,
+    /// How many of the tape's rewrites have gone into that.
+    rewrites_counted: u64,
 }
 
 impl St {
@@ -114,14 +94,16 @@ impl St {
             open: None,
             place: Place::default(),
             block_size: 0,
-            density: None,
+            chosen_density: None,
+            density_in_force: None,
+            single_reads: 0,
             buffered: false,
             interrupt: Arc::default(),
             lost: false,
             broken: false,
             deferred: None,
-            corrected: 0,
-            rewrites_at_open: 0,
+            soft_errors: 0,
+            rewrites_counted: 0,
         }
     }
 
@@ -159,8 +141,8 @@ impl St {
         if how.write && status.online && status.ready && status.write_protected {
             return Err(Error::Protected);
         }
-        (self.open, self.broken, self.corrected) = (Some(how), false, 0);
-        self.rewrites_at_open = self.tape()?.rewrites();
+        self.open = Some(how);
+        self.broken = false;
         Ok(())
     }
 
@@ -172,6 +154,9 @@ impl St {
         let result = if self.broken { Ok(()) } else { self.guarded(|st| st.tidy(how)) };
         self.open = None;
         self.place.owed_marks = 0;
+        if !self.place.end_reported && self.place.file_number != FileNumber::Hidden {
+            self.place.file_number = FileNumber::Counted;
+        }
         if let Some(Err(error)) = self.tape.as_mut().map(|tape| tape.allow_writing(false)) {
             log::debug!("disarming unit {}: {error}", self.unit);
         }
@@ -184,6 +169,7 @@ impl St {
         }
         self.write_closing_marks()?;
         if !how.rewinds {
+            self.leave_write_mode()?;
             self.unhold()?;
             self.tape()?.settle()?;
             return Ok(self.tape()?.leave_blank()?);
@@ -202,7 +188,10 @@ impl St {
 
     /// Drops the drive so that the adapter can be released. The next operation takes it up again.
     pub(crate) fn detach(&mut self) {
+        self.count_rewrites();
         self.tape = None;
+        self.rewrites_counted = 0;
+        self.density_in_force = None;
         self.place = Place::default();
     }
 
@@ -212,10 +201,6 @@ impl St {
             None => {
                 let mut tape = self.drives.tape(self.unit)?;
                 tape.set_interrupt(Arc::default());
-                tape.set_read_ahead(ReadAhead::File);
-                if self.density.is_some() {
-                    tape.set_density(self.density)?;
-                }
                 tape
             }
         };
@@ -240,6 +225,7 @@ impl St {
             }
             self.place = Place::default();
             self.lost &= !status.load_point;
+            self.withdraw_density()?;
         }
         Ok(status)
     }
@@ -259,6 +245,12 @@ impl St {
             Some(at) if at.block == 0 => Behind::Mark,
             Some(_) => Behind::Block,
         }
+    }
+
+    /// Notes that the head is where the client has just asked for it, whatever went wrong before.
+    fn place_is_found(&mut self) {
+        self.lost = false;
+        self.broken = false;
     }
 
     /// Runs a read, write or ioctl.
@@ -286,7 +278,9 @@ impl St {
                     | TapeError::Unsupported { .. }
             );
         if !place_holds {
-            (self.place, self.lost, self.broken) = (Place::default(), true, true);
+            self.place = Place::default();
+            self.lost = true;
+            self.broken = true;
         }
         if error.is_fatal() {
             self.detach();

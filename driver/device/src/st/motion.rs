@@ -1,8 +1,8 @@
 //! `MTIOCTOP`.
 
-use tapebridge_tape::{Density, Direction, Error as TapeError, Spaced, Stop, Tape};
+use tapebridge_tape::{Direction, Error as TapeError, Spaced, Stop, Tape};
 
-use super::{Behind, Place, St};
+use super::{Ahead, Behind, FileNumber, Place, St};
 use crate::{Error, Op, Result};
 
 /// What `mt_dsreg` has room for.
@@ -35,7 +35,7 @@ impl St {
                 Op::Erase => st.erase_to_end(),
                 Op::Seek(address) => st.seek(address),
                 Op::BlockSize(size) => st.set_block_size(size),
-                Op::Density(density) => st.set_density(density),
+                Op::Density(density) => st.choose_density(density),
                 Op::BufferWrites(buffered) => st.flush().map(|()| st.buffered = buffered),
             }
         })
@@ -50,16 +50,6 @@ impl St {
         Ok(())
     }
 
-    fn set_density(&mut self, density: Option<Density>) -> Result<()> {
-        let tape = self.tape()?;
-        tape.set_density(density)?;
-        if let Some(density) = density.filter(|&density| !tape.selects_density(density)) {
-            log::warn!("this drive cannot be told its density: set {density} on its panel");
-        }
-        self.density = density;
-        Ok(())
-    }
-
     pub(super) fn rewind(&mut self) -> Result<()> {
         self.start_afresh(Tape::start_rewind)?;
         self.interruptibly(Tape::rewind)
@@ -69,12 +59,12 @@ impl St {
     fn start_afresh(&mut self, command: fn(&mut Tape) -> Result<(), TapeError>) -> Result<()> {
         self.place = Place::default();
         self.interruptibly(command)?;
-        (self.lost, self.broken) = (false, false);
-        Ok(())
+        self.place_is_found();
+        self.withdraw_density()
     }
 
     /// Gets ready to move by a count, which means nothing once the place is lost.
-    fn prepare_to_space(&mut self) -> Result<()> {
+    pub(super) fn prepare_to_space(&mut self) -> Result<()> {
         if self.broken {
             return Err(Error::PlaceLost);
         }
@@ -82,109 +72,73 @@ impl St {
         self.unhold()
     }
 
-    fn space(&mut self, direction: Direction, count: u64) -> Result<Spaced> {
-        let Place { behind, hide_file, hide_block, .. } = self.place;
-        self.place = Place { hide_file, hide_block, ..Place::default() };
+    pub(super) fn space(&mut self, direction: Direction, count: u64) -> Result<Spaced> {
+        let behind = self.place.behind;
+        self.place = self.place.moved(Behind::Unknown);
         let spaced = self.interruptibly(|tape| tape.space(direction, count))?;
         match (direction, spaced.stop) {
-            (Direction::Forward, Stop::Mark) => self.passed_mark(),
+            (Direction::Forward, Stop::Mark) => self.place = Place::after_mark(),
             (Direction::Forward, _) => {
                 self.place.behind = if spaced.count > 0 { Behind::Block } else { behind }
             }
-            (Direction::Reverse, Stop::Mark) => self.place = Place { hide_block: true, ..Place::default() },
+            (Direction::Reverse, Stop::Mark) => self.place = Place::before_mark(),
             (Direction::Reverse, Stop::LoadPoint) => self.place = Place::default(),
             (Direction::Reverse, _) => {}
         }
         Ok(spaced)
     }
 
-    /// Spaces forward, and says what was behind the mark if it stops at one.
-    fn forward(&mut self, count: u64) -> Result<(Stop, Behind)> {
-        let before = self.behind();
-        let spaced = self.space(Direction::Forward, count)?;
-        Ok((spaced.stop, if spaced.count > 0 { Behind::Block } else { before }))
-    }
-
     fn forward_blocks(&mut self, count: u32) -> Result<()> {
         self.prepare_to_space()?;
-        if !self.is_at_end()? {
-            match self.forward(count.into())? {
-                (Stop::Count, _) => return Ok(()),
-                (Stop::Mark, before) if self.mark_counts(before)? => return Err(Error::Mark),
-                _ => {}
-            }
+        if self.is_at_end()? {
+            return self.fail_at_end();
         }
-        Err(self.report_end(false))
+        let (behind, ahead) = (self.behind(), self.place.ahead);
+        let spaced = self.space(Direction::Forward, count.into())?;
+        match spaced.stop {
+            Stop::Count => Ok(()),
+            Stop::Mark if spaced.count > 0 => Err(Error::Mark),
+            Stop::Mark => self.passed_mark(behind, ahead).and(Err(Error::Mark)),
+            _ => self.fail_at_end(),
+        }
     }
 
     fn forward_files(&mut self, count: u32) -> Result<()> {
         self.prepare_to_space()?;
         if self.is_at_end()? {
-            return Err(self.report_end(true));
+            return self.fail_at_end();
         }
-        let mut before = Behind::Unknown;
-        for _ in 0..count {
-            let stop;
-            (stop, before) = self.forward(u64::MAX)?;
-            if stop != Stop::Mark {
-                self.return_to_end()?;
-                return Err(self.report_end(true));
+        for passed in 0..count {
+            if self.space(Direction::Forward, u64::MAX)?.stop != Stop::Mark {
+                // A mark that an earlier call reported stays passed.
+                if passed > 0 {
+                    self.return_to_end()?;
+                }
+                return self.fail_at_end();
             }
         }
-        if self.mark_counts(before)? { Ok(()) } else { Err(self.report_end(true)) }
+        Ok(())
     }
 
     /// Goes back over the mark that was just passed in reverse.
     fn forward_over_mark(&mut self) -> Result<()> {
         self.tape()?.space_marks(Direction::Forward, 1)?;
-        self.passed_mark();
+        self.place = Place::after_mark();
         Ok(())
-    }
-
-    fn back_files(&mut self, count: u32) -> Result<()> {
-        self.prepare_to_space()?;
-        let own = u64::from(self.write_closing_marks()?);
-        for _ in 0..u64::from(count) + own {
-            if self.space(Direction::Reverse, u64::MAX)?.stop != Stop::Mark {
-                return Err(Error::LoadPoint);
-            }
-        }
-        Ok(())
-    }
-
-    fn back_blocks(&mut self, count: u32) -> Result<()> {
-        self.prepare_to_space()?;
-        // Without marks, a later reader would run on from these blocks into whatever the reel held.
-        if self.write_closing_marks()? {
-            self.tape()?.space_marks(Direction::Reverse, 1)?;
-            self.place = Place::default();
-        }
-        let count = u64::from(count);
-        if let Some(position) = self.position().filter(|position| count <= position.block) {
-            // `tar -r` writes here next, and seeking does not trust the drive to see every block.
-            self.place = Place { hide_block: self.place.hide_block, ..Place::default() };
-            return self.interruptibly(|tape| tape.seek(position.address - count)).map(drop);
-        }
-        if self.position().is_none() && self.interruptibly(|tape| tape.retrace(count))? {
-            self.place = Place { hide_block: self.place.hide_block, ..Place::default() };
-            return Ok(());
-        }
-        match self.space(Direction::Reverse, count)?.stop {
-            Stop::Count => Ok(()),
-            Stop::Mark => Err(Error::Mark),
-            _ => Err(Error::LoadPoint),
-        }
     }
 
     fn go_to_end(&mut self) -> Result<()> {
         self.flush()?;
         self.unhold()?;
-        if !self.is_at_end()? {
-            while self.forward(u64::MAX)?.0 == Stop::Mark {}
+        self.look()?;
+        if self.place.ahead == Ahead::Unknown {
+            while self.space(Direction::Forward, u64::MAX)?.stop == Stop::Mark {}
+        }
+        if self.place.ahead != Ahead::ClosingMark && self.place.owed_marks == 0 {
             self.return_to_end()?;
         }
-        (self.lost, self.broken) = (false, false);
-        self.report_end(true);
+        self.place_is_found();
+        self.report_end();
         Ok(())
     }
 
@@ -192,12 +146,12 @@ impl St {
         self.write_closing_marks()?;
         self.place = Place::default();
         let stop = self.interruptibly(|tape| tape.seek(address.into()))?;
-        (self.lost, self.broken) = (false, false);
+        self.place_is_found();
         if stop != Stop::Count {
             self.return_to_end()?;
-            return Err(self.report_end(true));
+            return self.fail_at_end();
         }
-        self.place = Place { hide_file: true, hide_block: true, ..Place::default() };
+        self.place = Place { file_number: FileNumber::Hidden, hide_block: true, ..Place::default() };
         Ok(())
     }
 }

@@ -1,12 +1,12 @@
 //! read(2).
 
-use tapebridge_tape::{Check, Direction, Found, Position};
+use tapebridge_tape::{Check, Direction, Found, Position, ReadAhead};
 
 use super::{Behind, St};
 use crate::{Error, Result};
 
 /// An item that ended a read in fixed-block mode. The tape is past it, but the client is not.
-pub(super) struct Held {
+pub struct Held {
     found: Found,
     pub before: Option<Position>,
 }
@@ -77,7 +77,11 @@ impl St {
         } else if self.is_at_end()? {
             Ok(Found::Blank)
         } else {
-            Ok(self.tape()?.read()?)
+            let read_ahead = if self.single_reads > 0 { ReadAhead::Off } else { ReadAhead::File };
+            self.single_reads = self.single_reads.saturating_sub(1);
+            let tape = self.tape()?;
+            tape.set_read_ahead(read_ahead);
+            Ok(tape.read()?)
         }
     }
 
@@ -85,20 +89,19 @@ impl St {
     fn deliver(&mut self, found: Found, before: Behind) -> Result<Vec<u8>> {
         match found {
             Found::Block(block) => {
-                self.place.behind = Behind::Block;
+                self.place = self.place.moved(Behind::Block);
                 if !block.is_good() {
                     return Err(Error::BadBlock(block.findings));
                 }
-                self.corrected += u64::from(block.findings.has(Check::Corrected));
+                self.soft_errors += u64::from(block.findings.has(Check::Corrected));
                 Ok(block.data)
             }
-            Found::Mark if self.mark_counts(before)? => Ok(Vec::new()),
-            _ => {
-                // As st: one empty read if the data ended with a mark, and errors after that.
-                let orderly = !self.place.end_reported && self.behind() == Behind::Mark;
-                let error = self.report_end(true);
-                if orderly { Ok(Vec::new()) } else { Err(error) }
+            Found::Mark => {
+                self.passed_mark(before, self.place.ahead)?;
+                self.place.hide_block = self.place.end_reported;
+                Ok(Vec::new())
             }
+            _ => self.fail_at_end(),
         }
     }
 

@@ -1,31 +1,51 @@
 //! The ioctls that only look.
 
-use super::{Behind, St};
+use super::{Behind, FileNumber, St};
 use crate::{DeviceStatus, Error, Result};
 
 impl St {
-    /// `MTIOCGET`.
+    /// `MTIOCGET`. It clears the count of soft errors.
     pub fn status(&mut self) -> Result<DeviceStatus> {
         self.operation(|st| {
             st.flush()?;
             let drive = st.look()?;
-            let (position, place) = (st.position(), &st.place);
-            let block = position.map(|at| at.block).or((place.behind == Behind::Mark).then_some(0));
-            let device = DeviceStatus {
-                drive,
-                file: position.map(|at| at.file).filter(|_| !place.hide_file),
-                block: block.filter(|_| !place.hide_block),
-                end_of_data: place.end_reported,
-                block_size: st.block_size,
-                density: None,
-                buffered: st.buffered,
-                soft_errors: st.corrected,
-            };
-            let (chosen, earlier) = (st.density.filter(|_| drive.load_point), st.rewrites_at_open);
+            st.count_rewrites();
             let tape = st.tape()?;
-            let soft_errors = device.soft_errors + tape.rewrites().saturating_sub(earlier);
-            Ok(DeviceStatus { density: chosen.or(tape.density()), soft_errors, ..device })
+            let (past_marker, recorded_density) = (tape.is_past_end(), tape.density());
+            let block = st.position().map(|at| at.block).or((st.place.behind == Behind::Mark).then_some(0));
+            // At load point the drive has yet to read the reel's density, and its lines show another.
+            let reel_is_known = drive.ready && !drive.load_point;
+            Ok(DeviceStatus {
+                drive,
+                file: st.show_file_number(),
+                block: block.filter(|_| !st.place.hide_block),
+                end_of_data: st.place.end_reported,
+                end_of_medium: st.place.recording && past_marker,
+                block_size: st.block_size,
+                density: if reel_is_known { recorded_density } else { st.chosen_density },
+                buffered: st.buffered,
+                soft_errors: std::mem::take(&mut st.soft_errors),
+            })
         })
+    }
+
+    fn show_file_number(&mut self) -> Option<u64> {
+        let file = self.position()?.file;
+        match self.place.file_number {
+            FileNumber::Counted => Some(file),
+            FileNumber::Hidden => None,
+            FileNumber::OneShort | FileNumber::ShownOneShort => {
+                self.place.file_number = FileNumber::ShownOneShort;
+                file.checked_sub(1)
+            }
+        }
+    }
+
+    pub(super) fn count_rewrites(&mut self) {
+        if let Some(tape) = &self.tape {
+            self.soft_errors += tape.rewrites().saturating_sub(self.rewrites_counted);
+            self.rewrites_counted = tape.rewrites();
+        }
     }
 
     /// `MTIOCPOS`: the blocks and marks behind the head.

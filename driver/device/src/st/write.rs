@@ -4,7 +4,7 @@ use std::sync::atomic::Ordering;
 
 use tapebridge_tape::{Error as TapeError, Tape};
 
-use super::{Behind, Place, St};
+use super::{Ahead, Behind, Place, St};
 use crate::{Error, Result};
 
 impl St {
@@ -32,6 +32,7 @@ impl St {
 
     fn write_blocks(&mut self, data: &[u8], size: usize) -> Result<usize> {
         self.prepare_to_record()?;
+        self.place.recording = true;
         // As st: past the marker every other write is refused, so a trailer can follow the warning.
         if self.tape()?.is_past_end() && !std::mem::replace(&mut self.place.warned, true) {
             return Err(Error::EndOfTape);
@@ -93,7 +94,9 @@ impl St {
     pub(super) fn erase_gap(&mut self) -> Result<()> {
         self.flush()?;
         self.prepare_to_record()?;
-        Ok(self.tape()?.erase_gap()?)
+        self.tape()?.erase_gap()?;
+        self.recorded(Behind::Unknown, self.place.owed_marks);
+        Ok(())
     }
 
     pub(super) fn erase_to_end(&mut self) -> Result<()> {
@@ -118,13 +121,13 @@ impl St {
             self.flush()?;
             self.look()?;
         }
+        self.apply_density()?;
         Ok(self.tape()?.allow_writing(true)?)
     }
 
     fn recorded(&mut self, behind: Behind, owed_marks: u8) {
-        let Place { hide_file, hide_block, warned, .. } = self.place;
-        let at_end = owed_marks > 0;
-        self.place = Place { behind, hide_file, hide_block, at_end, owed_marks, warned, ..Place::default() };
+        let (warned, moved) = (self.place.warned, self.place.moved(behind));
+        self.place = Place { ahead: Ahead::Nothing, recording: true, owed_marks, warned, ..moved };
     }
 
     /// Waits for buffered writes.

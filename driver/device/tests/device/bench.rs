@@ -2,21 +2,43 @@
 
 use std::sync::Arc;
 
-use tapebridge_device::{Drives, Op, Open, Result, St};
+use tapebridge_device::{DeviceStatus, Drives, Op, Open, Result, St};
 use tapebridge_simulator::{Bus, DriveSetup, Model, Recorded, Reel, Simulator, Usb};
 use tapebridge_tape::{Adapter, Cable, Error, Profile, Tape};
 
 pub const BOTH: [(Model, Cable); 2] = [(Model::Stk2922, Cable::Pertec), (Model::Stk2922, Cable::Stc)];
 
+// From Linux's <sys/mtio.h>.
+pub const MTFSF: i32 = 1;
+pub const MTBSF: i32 = 2;
+pub const MTFSR: i32 = 3;
+pub const MTBSR: i32 = 4;
+pub const MTBSFM: i32 = 10;
+pub const MTFSFM: i32 = 11;
+pub const MTSETDENSITY: i32 = 21;
+pub const MTSETDRVBUFFER: i32 = 24;
+pub const GMT_EOF: u32 = 0x8000_0000;
+pub const GMT_EOT: u32 = 0x2000_0000;
+pub const GMT_EOD: u32 = 0x0800_0000;
+
+/// One of the `long`s that begin a `struct mtget`.
+pub fn mtget_long(status: &DeviceStatus, index: usize) -> u32 {
+    u32::from_le_bytes(*status.to_mtget()[index * size_of::<usize>()..].first_chunk().unwrap())
+}
+
+pub fn gstat(status: &DeviceStatus) -> u32 {
+    mtget_long(status, 3)
+}
+
 pub fn every_drive() -> impl Iterator<Item = (Model, Cable)> {
     Model::ALL.iter().flat_map(|&model| model.cables().iter().map(move |&cable| (model, cable)))
 }
 
-/// `a*100` is a block of 100 `a`s, `a` a block of 80, and `|` a tape mark.
+/// `a*100` is a block of 100 `a`s, `a` a block of 80, `!` a bad one, and `|` a tape mark.
 pub fn items(text: &str) -> Vec<Recorded> {
     let item = |word: &str| match word.split_once('*').map_or(80, |(_, length)| length.parse().unwrap()) {
         _ if word == "|" => Recorded::Mark,
-        length => Recorded::Block { data: vec![word.as_bytes()[0]; length], bad: false },
+        length => Recorded::Block { data: vec![word.as_bytes()[0]; length], bad: word == "!" },
     };
     text.split_whitespace().map(item).collect()
 }

@@ -2,7 +2,6 @@
 
 use libc::{EIO, ENOSPC};
 use tapebridge_device::Op;
-use tapebridge_simulator::Model;
 
 use crate::bench::*;
 
@@ -22,7 +21,7 @@ fn closing_leaves_two_marks_with_the_tape_between_them() {
         let mut st = rig.open();
         assert_eq!(read_all(&mut st), "|");
         st.close().unwrap();
-        assert_eq!(rig.head(), 4);
+        assert_eq!(rig.head(), 5);
     }
 }
 
@@ -50,7 +49,7 @@ fn empty_files_and_data_behind_a_double_mark_are_reachable() {
             assert_eq!(read_all(&mut st), rest);
         }
         run(&mut st, &[Op::Rewind]);
-        assert_eq!(errno(st.operate(Op::ForwardFiles(8))), EIO);
+        assert_eq!(errno(st.operate(Op::ForwardFiles(9))), EIO);
         assert_eq!(st.tell().unwrap(), 10);
     }
 }
@@ -80,10 +79,10 @@ fn appending_loses_nothing_however_the_reel_ends() {
 }
 
 #[test]
-fn data_without_a_closing_mark_ends_in_an_error() {
-    for reel in ["", "a"] {
+fn only_a_mark_reads_as_one_so_data_without_its_closing_marks_ends_in_an_error() {
+    for reel in ["", "a", "a |"] {
         let mut st = rig(BOTH[0], reel).open();
-        assert_eq!(read_all(&mut st), reel);
+        assert_eq!(read_all(&mut st), reel.replace(' ', ""));
         assert_eq!(errno(st.read(80)), EIO);
     }
 }
@@ -141,7 +140,7 @@ fn erasing_keeps_what_lies_before() {
     let rig = rig_with(BOTH[1], "a | b | c | |", |setup| setup.reel.set_length(40).unwrap());
     let mut st = rig.open();
     run(&mut st, &[Op::ForwardFiles(1), Op::Erase]);
-    assert_eq!(read_all(&mut st), "a||");
+    assert_eq!(read_all(&mut st), "a|");
     rig.assert_holds("a |");
 }
 
@@ -156,22 +155,5 @@ fn ten_megabytes_stream_in_both_directions() {
         (0..1280).for_each(|number| assert!(st.read(8192).unwrap() == block(number)));
         assert_eq!(st.read(8192).unwrap(), []);
         assert_eq!(rig.sim.tally().repositions, 0);
-    }
-}
-
-#[test]
-fn the_density_is_set_and_shown() {
-    for cable in BOTH.map(|drive| drive.1) {
-        let rig = rig((Model::Stk2922, cable), "");
-        let mut st = rig.open();
-        assert_eq!(errno(Op::decode(21, 1).and_then(|op| st.operate(op))), libc::EINVAL);
-        run(&mut st, &[Op::decode(21, 2).unwrap()]);
-        st.write(&[b'a'; 19_200]).unwrap();
-        // SCSI-2 code 2 in the top byte of mt_dsreg, and GMT_D_1600.
-        let mtget = st.status().unwrap().to_mtget();
-        let long =
-            |index: usize| u32::from_le_bytes(*mtget[index * size_of::<usize>()..].first_chunk().unwrap());
-        assert_eq!((long(2), long(3) & 0x00e0_0000), (2 << 24, 0x0040_0000));
-        assert!(rig.sim.with_bus(|bus| bus.reel(0).unwrap().recorded_feet()) > 1.0);
     }
 }

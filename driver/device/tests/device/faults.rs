@@ -103,6 +103,7 @@ fn an_unplugged_adapter_gives_errors_and_works_again_when_it_is_back() {
         assert_eq!(errno(st.write(b"where?")), EIO);
         run(&mut st, &[Op::Rewind]);
         assert_eq!(read_all(&mut st), "abcd||");
+        run(&mut st, &[Op::BackFiles(1)]);
         st.close().unwrap();
 
         // While it is closed, nobody need notice.

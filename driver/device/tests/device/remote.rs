@@ -22,6 +22,14 @@ fn blocks_go_out_and_come_back() {
 }
 
 #[test]
+fn reading_to_the_double_mark_and_backing_over_one_appends_a_file() {
+    let rig = rig(BOTH[0], "a*1 | |");
+    let replies = "A0\nA1\naA0\nA0\nA0\nA2\nA0\n";
+    assert_eq!(converse(&rig, "Ontb0\n2\nR99\nR99\nR99\nI2\n1\nW2\nbbC\n"), (replies.into(), true));
+    rig.assert_holds("a*1 | b*2 | |");
+}
+
+#[test]
 fn errors_carry_their_numbers_and_the_session_goes_on() {
     let rig = rig(BOTH[0], "a | |");
     let requests = "R1\nO/etc/passwd\n0\nOntb0\nO_SIDEWAYS\nOntb0\n0\nW1\nxR4294967296\nI999\n1\nR1\nR1\n";
