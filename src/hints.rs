@@ -27,7 +27,7 @@ pub fn after(error: &Error) -> String {
             "load the reel and press ONLINE; check --unit and --cable; `tapebridge doctor` looks for cable faults"
         }
         Error::NotReady => "load the reel, and clear any fault shown on the drive's panel",
-        Error::DroppedReady => "look at the tape path before touching anything: the tape may be stuck to the head",
+        Error::DroppedReady => "look at the tape path before touching anything: the tape may be stuck to the head, or have run off the end of the reel if the drive missed the end-of-tape marker",
         Error::StillBusy | Error::NoAnswer(_) | Error::Stalled(_) | Error::EndlessBlock => {
             "check --drive, then run `tapebridge doctor`"
         }

@@ -7,7 +7,9 @@ use tapebridge_archive::{
     restore_flags,
     verdict::{Checksum, Evidence},
 };
-use tapebridge_image::{Charset, Damage, Error, Format, Packing, Reader, Survey, TapeFile, printable_path};
+use tapebridge_image::{
+    ByteOrder, Charset, Error, Format, Noise, Packing, Problem, Reader, Survey, TapeFile, printable_path,
+};
 
 use crate::{
     exit::failure,
@@ -17,15 +19,20 @@ use crate::{
 /// An image and how to read it.
 #[derive(clap::Args)]
 pub struct Input {
-    /// The image
+    /// The image: plain, compressed, FILE.zip/MEMBER, or - for standard input
     pub image: PathBuf,
-    /// Read the image as simh, e11, tpc, aws, het or p7b [default: by its content]
+    /// Read the image as simh, e11, tpc, aws, het, p7b, tif or faketape [default: by its content]
     #[arg(long, visible_alias = "format", value_name = "FORMAT")]
     from: Option<Format>,
+    #[command(flatten)]
+    mending: Mending,
+    /// Blocks of under 12 bytes among the data: keep, drop, or judge by the labels and the format
+    #[arg(long, value_name = "WHAT", default_value = "judge")]
+    noise: Noise,
     /// Take labels for data, and number every tape file
     #[arg(long)]
     no_labels: bool,
-    /// The character set: ascii, cp037 or another EBCDIC code page, bcd, bcd-fortran, honeywell or
+    /// The character set: ascii, ascii7, cp037 or another EBCDIC code page, bcd, bcd-fortran, honeywell or
     /// burroughs [default: by the labels and contents]
     #[arg(long, visible_alias = "code-page")]
     pub charset: Option<Charset>,
@@ -35,18 +42,41 @@ pub struct Input {
     pub packing: Option<Packing>,
 }
 
+/// Ways of reading an image that its copier has spoilt.
+#[derive(clap::Args)]
+pub struct Mending {
+    /// Go on past broken framing or an end-of-medium marker, with an empty bad block in its place
+    #[arg(long)]
+    pub salvage: bool,
+    /// Surplus bytes to drop from the end of every block, labels included
+    #[arg(long, value_name = "BYTES", default_value_t = 0, hide_default_value = true)]
+    pub block_suffix: usize,
+    /// Exchange the two bytes of each pair, like dd conv=swab
+    #[arg(long)]
+    pub swap_bytes: bool,
+}
+
 impl Input {
     pub fn open(&self, checksum: Checksum) -> anyhow::Result<(Reader, Evidence)> {
-        open_with_evidence(&self.image, self.from, checksum)
+        self.open_reel(&self.image, checksum)
+    }
+
+    /// Opens another reel of the set in the same way.
+    pub fn open_reel(&self, image: &Path, checksum: Checksum) -> anyhow::Result<(Reader, Evidence)> {
+        open_with_evidence(image, self.from, &self.mending, checksum)
     }
 
     pub fn survey(&self, reader: Reader) -> Survey {
-        if self.no_labels { Survey::ignoring_labels(reader) } else { Survey::new(reader) }
+        let mut survey = if self.no_labels { Survey::ignoring_labels(reader) } else { Survey::new(reader) };
+        survey.set_noise(self.noise);
+        if self.swaps_bytes() {
+            survey.set_byte_order(ByteOrder::Swapped);
+        }
+        survey
     }
 
-    /// A reader for another pass.
-    pub fn reopen(&self, evidence: &Evidence) -> anyhow::Result<Reader> {
-        reopen_with_evidence(&self.image, self.from, evidence)
+    pub fn swaps_bytes(&self) -> bool {
+        self.mending.swap_bytes
     }
 }
 
@@ -54,23 +84,25 @@ impl Input {
 pub fn open_with_evidence(
     path: &Path,
     format: Option<Format>,
+    mending: &Mending,
     checksum: Checksum,
 ) -> anyhow::Result<(Reader, Evidence)> {
     let mut reader = recognise(path, format)?;
     warn_if_ambiguous(&reader);
+    reader.drop_block_suffix(mending.block_suffix);
+    if mending.salvage {
+        reader.salvage();
+    }
     let evidence = Evidence::beside(path, checksum);
     evidence.restore_flags(&mut reader);
     Ok((reader, evidence))
 }
 
-pub fn reopen_with_evidence(
-    path: &Path,
-    format: Option<Format>,
-    evidence: &Evidence,
-) -> anyhow::Result<Reader> {
-    let mut reader = recognise(path, format)?;
+/// For another pass over an image of which `reader` has read nothing yet.
+pub fn fork(reader: &Reader, evidence: &Evidence) -> Reader {
+    let mut reader = reader.fork();
     evidence.restore_flags(&mut reader);
-    Ok(reader)
+    reader
 }
 
 pub fn open(path: &Path, format: Option<Format>) -> anyhow::Result<Reader> {
@@ -104,7 +136,7 @@ pub fn flag_bad_blocks(reader: &mut Reader, path: &Path) {
 }
 
 fn recognise(path: &Path, format: Option<Format>) -> anyhow::Result<Reader> {
-    match format.map_or_else(|| Reader::open(path), |format| Reader::open_as(path, format)) {
+    match Reader::open_input(path, format) {
         Err(error @ Error::Unrecognised { looks_like }) => {
             let hint = match looks_like {
                 Some(_) => "if it has an image inside, unpack it first",
@@ -127,6 +159,7 @@ pub fn passed_over(reader: &Reader) -> Vec<String> {
         (extras.private_items, "private or description item", ""),
         (extras.gap_bytes, "byte", " of erase gap"),
         (extras.bytes_after_end, "byte", " after the end-of-medium marker"),
+        (extras.filler_bytes, "byte", " of filler after the last tape mark"),
     ];
     kinds
         .into_iter()
@@ -135,29 +168,67 @@ pub fn passed_over(reader: &Reader) -> Vec<String> {
         .collect()
 }
 
-pub fn report_damage(damage: &Damage, reader: &Reader) {
-    let unread = reader.size().saturating_sub(damage.offset);
-    note!(
-        "warning: {damage}; the last {} of {} could not be read",
-        counted(unread, "byte"),
-        grouped(reader.size())
-    );
+/// For a command that takes the image as it is, and has read it all.
+pub fn warn_of_extras(reader: &Reader, path: &Path) {
+    for remark in reader.extras().remarks() {
+        note!("warning: {}: {remark}", printable_path(path));
+    }
+}
+
+/// What the reader has met in the way of damage, and what to do about it. `reel` goes before the
+/// words, to say which image of several is meant.
+pub fn report_damage(reader: &Reader, reel: &str) {
+    let extras = reader.extras();
+    let unread = reader.damage().map_or(0, |damage| reader.size().saturating_sub(damage.offset));
+    match reader.damage() {
+        Some(damage) if extras.skipped_stretches > 0 => {
+            note!(
+                "warning: {reel}{damage}; went on past damage in {}",
+                counted(extras.skipped_stretches, "place")
+            );
+        }
+        Some(damage) if unread > 0 => {
+            let size = grouped(reader.size());
+            note!(
+                "warning: {reel}{damage}; the last {} of {size} could not be read",
+                counted(unread, "byte")
+            );
+        }
+        Some(damage) => note!("warning: {reel}{damage}"),
+        None if extras.skipped_stretches > 0 => note!("warning: {reel}went on past an end-of-medium marker"),
+        None => {}
+    }
+    if reader.could_salvage() {
+        note!("hint: --salvage looks for blocks after that place");
+    }
 }
 
 /// A line for each of a file's problems.
 pub fn problems(file: &TapeFile) -> impl Iterator<Item = String> {
-    const LISTED: usize = 8;
     file.problems.iter().map(|problem| {
-        let mut line = format!("{}: {problem}", if problem.is_damage() { "damaged" } else { "warning" });
-        if let tapebridge_image::Problem::BadBlocks { count } = *problem {
+        let level = if problem.is_damage() { "damaged" } else { "warning" };
+        let detail = detail(problem, file).map(|detail| format!(" ({detail})")).unwrap_or_default();
+        format!("{level}: {problem}{detail}")
+    })
+}
+
+/// Where the problem lies, or which option deals with it.
+fn detail(problem: &Problem, file: &TapeFile) -> Option<String> {
+    const LISTED: usize = 8;
+    Some(match *problem {
+        Problem::BadBlocks { count } => {
             let numbers: Vec<String> =
                 file.first_bad_blocks.iter().take(LISTED).map(u64::to_string).collect();
-            line += &format!(
-                " (block {}{})",
-                numbers.join(", "),
-                if count > LISTED as u64 { ", ..." } else { "" }
-            );
+            format!("block {}{}", numbers.join(", "), if count > LISTED as u64 { ", ..." } else { "" })
         }
-        line
+        Problem::LabelsDisagree => {
+            let fields = file.label.iter().flat_map(|label| &label.disagreements);
+            fields.map(ToString::to_string).collect::<Vec<_>>().join("; ")
+        }
+        Problem::Noise { .. } => "left out of the records unless you add --noise keep".into(),
+        Problem::PossibleNoise { .. } => "taken for data unless you add --noise drop".into(),
+        Problem::SurplusBytes { bytes } => format!("add --block-suffix {bytes}"),
+        Problem::ByteSwapped => "--swap-bytes puts them back".into(),
+        _ => return None,
     })
 }

@@ -8,7 +8,7 @@ use std::{
 };
 
 use anyhow::Context;
-use tapebridge_image::{Format, ItemRef, NewFile, Reader, Writer, printable_path};
+use tapebridge_image::{Format, ImageFile, ItemRef, NewFile, Reader, Writer, printable_path};
 use tapebridge_simulator::{Bus, Density, DriveSetup, Model, Recorded, Reel, Simulator, Tally, Usb};
 use tapebridge_tape::Profile;
 
@@ -135,10 +135,14 @@ fn load(image: &Path, reel: &mut Reel, writable: bool) -> anyhow::Result<Option<
         return Ok(None);
     }
     let cannot = || format!("cannot mount {}", printable_path(image));
+    if writable && ImageFile::is_wrapped(image) {
+        let refusal = format!("{} with a ring: a compressed or piped image cannot be saved again", cannot());
+        return Err(usage(refusal, "`tapebridge convert` makes a plain copy"));
+    }
     if writable && !image.exists() {
         NewFile::create(image, false).and_then(NewFile::commit).with_context(cannot)?;
     }
-    let mut reader = Reader::open(image).with_context(cannot)?;
+    let mut reader = Reader::open_input(image, None).with_context(cannot)?;
     // A reel with a ring is saved again, in a format that could not hold the flags.
     if !writable {
         input::flag_bad_blocks(&mut reader, image);
@@ -147,7 +151,7 @@ fn load(image: &Path, reel: &mut Reel, writable: bool) -> anyhow::Result<Option<
         match reader.read() {
             Ok(Some(ItemRef::Block { data, bad })) => reel.push_block(data, bad).with_context(cannot)?,
             Ok(Some(ItemRef::Mark)) => reel.push_mark().with_context(cannot)?,
-            Ok(None) => return Ok(Some(reader.format())),
+            Ok(None) => break,
             Err(tapebridge_image::Error::Damaged(damage)) if writable => {
                 return Err(failure(
                     format!("{}: {damage}", cannot()),
@@ -161,6 +165,12 @@ fn load(image: &Path, reel: &mut Reel, writable: bool) -> anyhow::Result<Option<
             Err(error) => return Err(error).with_context(cannot),
         }
     }
+    if writable && reader.extras().blocks_after_end {
+        let refusal = format!("{}: blocks follow its end-of-medium marker", cannot());
+        return Err(failure(refusal, "writing would lose them; `convert --salvage` it first"));
+    }
+    input::warn_of_extras(&reader, image);
+    Ok(Some(reader.format()))
 }
 
 fn store(reel: &mut Reel, path: &Path, format: Format) -> anyhow::Result<()> {

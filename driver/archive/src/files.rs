@@ -7,7 +7,9 @@ use std::{
 };
 
 use sha2::{Digest, Sha256};
-use tapebridge_image::{ConvertError, ConvertOptions, Format, NewFile, Reader, Writer, convert, same_file};
+use tapebridge_image::{
+    ConvertError, ConvertOptions, Format, ImageFile, NewFile, Reader, Writer, convert, same_file,
+};
 
 use crate::error::{Error, Named, Result};
 
@@ -64,7 +66,25 @@ pub fn sha256(path: &Path) -> Result<String> {
     if !fs::metadata(path).reading(path)?.is_file() {
         return Err(io::Error::other("not a regular file")).reading(path);
     }
-    let (mut file, mut hash) = (File::open(path).reading(path)?, Sha256::new());
+    sha256_of(File::open(path).reading(path)?, path)
+}
+
+/// The same of an image that may be compressed or piped, as it was before that.
+pub fn input_sha256(image: &Path) -> Result<String> {
+    sha256_of(ImageFile::open(image).reading(image)?, image)
+}
+
+/// The name by which to find the files beside an image: `reel.tap` for `reel.tap.gz`, unless that
+/// has a report of its own.
+pub fn dumped_as(image: &Path) -> PathBuf {
+    let is_suffix = |suffix: &str| image.extension().is_some_and(|found| found.eq_ignore_ascii_case(suffix));
+    let compressed =
+        ["gz", "bz2", "xz", "zst", "zip"].into_iter().any(is_suffix) && ImageFile::is_wrapped(image);
+    if compressed && !exists(&beside(image, REPORT)) { image.with_extension("") } else { image.to_owned() }
+}
+
+fn sha256_of(mut file: impl Read, path: &Path) -> Result<String> {
+    let mut hash = Sha256::new();
     let mut buffer = vec![0; WRITE_SIZE];
     loop {
         match file.read(&mut buffer) {

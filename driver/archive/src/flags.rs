@@ -24,9 +24,11 @@ pub fn report_of(image: &Path) -> Result<Option<Report>> {
 
 /// The report beside an image. It is checked against the whole image only if that is `wanted`.
 pub fn checked_report(image: &Path, wanted: impl Fn(&Report) -> bool) -> Result<Option<Report>> {
-    let path = Report::path_for(image);
+    let path = Report::path_for(&files::dumped_as(image));
     match files::exists(&path).then(|| Report::open(&path)).transpose()? {
-        Some(report) if report.has_figures() && wanted(&report) && report.sha256 != files::sha256(image)? => {
+        Some(report)
+            if report.has_figures() && wanted(&report) && report.sha256 != files::input_sha256(image)? =>
+        {
             Err(Error::StaleReport(path))
         }
         report => Ok(report),
@@ -55,11 +57,7 @@ pub fn restore_from(report: Option<&Report>, reader: &mut Reader) {
 
 /// Opens an image with its flags, in the format that its report names or else that its content shows.
 pub fn open(image: &Path, report: Option<&Report>) -> Result<Reader> {
-    let mut reader = match report.and_then(|report| report.format) {
-        Some(format) => Reader::open_as(image, format),
-        None => Reader::open(image),
-    }
-    .reading(image)?;
+    let mut reader = Reader::open_input(image, report.and_then(|report| report.format)).reading(image)?;
     restore_from(report, &mut reader);
     Ok(reader)
 }
@@ -102,6 +100,9 @@ impl<'a> Items<'a> {
     }
 
     pub fn warn_of_damage(&self) {
+        for remark in self.reader.extras().remarks() {
+            log::warn!("{}: {remark}", printable_path(self.image));
+        }
         if let Some(damage) = &self.damage {
             log::warn!("{}: {damage}; only what comes before is used", printable_path(self.image));
         }

@@ -5,7 +5,9 @@ use std::io::Write;
 use serde::Serialize;
 
 use crate::{
-    Damage, Error, Format, ItemRef, Parity, Reader, Tally, Unfit, Writer, container::Sink, text::parity,
+    Damage, Error, Format, ItemRef, Parity, Reader, Tally, Unfit, Writer,
+    container::Sink,
+    text::{parity, swap_pairs},
 };
 
 /// What a conversion may change. By default, nothing.
@@ -23,6 +25,8 @@ pub struct ConvertOptions {
     /// Go on past damage where the framing can be found again, putting a bad block with no data in
     /// place of what was skipped.
     pub salvage: bool,
+    /// Exchange the two bytes of each pair in every block.
+    pub swap_bytes: bool,
 }
 
 /// What a conversion read, and what it changed.
@@ -46,13 +50,18 @@ pub struct Converted {
     pub skipped_stretches: u64,
     /// The first damage to the image. Without salvage, nothing after it was read.
     pub damage: Option<Damage>,
+    /// The blocks written.
+    pub written_blocks: u64,
+    /// The reader's [`Extras::casts_doubt`](crate::Extras::casts_doubt).
+    #[serde(skip)]
+    pub doubtful_framing: bool,
 }
 
 impl Converted {
     /// Whether the reel was sound and every block was written whole.
     pub fn is_clean(&self) -> bool {
         let troubled = self.tally.bad_blocks + self.split_blocks + self.masked_blocks + self.dropped_blocks;
-        troubled == 0 && self.damage.is_none()
+        troubled == 0 && self.damage.is_none() && !self.doubtful_framing
     }
 }
 
@@ -90,7 +99,7 @@ pub fn convert<W: Write>(
 ) -> Result<Converted, ConvertError> {
     let format = writer.format();
     if options.salvage {
-        reader.distrust_unconfirmed();
+        reader.salvage();
     }
     let mut copier = Copier { sink: Sink::new(writer), format, options, converted: Converted::default() };
     loop {
@@ -101,20 +110,18 @@ pub fn convert<W: Write>(
                 copier.sink.write(ItemRef::Mark).map_err(ConvertError::Write)?;
             }
             Ok(None) => break,
-            Err(Error::Damaged(damage)) => {
-                copier.converted.damage.get_or_insert(damage);
-                let skipped =
-                    if options.salvage { reader.skip_damage().map_err(ConvertError::Read)? } else { None };
-                copier.converted.skipped_stretches += u64::from(skipped.is_some());
-                if skipped.is_some_and(|bytes| bytes > 0) {
-                    copier.block(&[], true)?;
-                }
-            }
+            Err(Error::Damaged(_)) => break,
             Err(error) => return Err(ConvertError::Read(error)),
         }
     }
     copier.sink.finish().map_err(ConvertError::Write)?;
-    Ok(copier.converted)
+    let extras = reader.extras();
+    Ok(Converted {
+        damage: reader.damage().cloned(),
+        skipped_stretches: extras.skipped_stretches,
+        doubtful_framing: extras.casts_doubt(),
+        ..copier.converted
+    })
 }
 
 struct Copier<'a, W: Write> {
@@ -125,10 +132,16 @@ struct Copier<'a, W: Write> {
 }
 
 impl<W: Write> Copier<'_, W> {
+    fn write(&mut self, data: &[u8], bad: bool) -> Result<(), ConvertError> {
+        self.converted.written_blocks += 1;
+        self.sink.write(ItemRef::Block { data, bad }).map_err(ConvertError::Write)
+    }
+
     fn block(&mut self, original: &[u8], mut bad: bool) -> Result<(), ConvertError> {
         let block = self.converted.tally.blocks;
         let (reframed, masked): (Vec<u8>, Vec<u8>);
-        let mut data = original;
+        let mut swapped = Vec::new();
+        let mut data = if self.options.swap_bytes { swap_pairs(original, &mut swapped) } else { original };
         if let Some(parity) = self.options.parity {
             if !data.is_ascii() {
                 return Err(ConvertError::NotSevenTrack { block });
@@ -146,10 +159,10 @@ impl<W: Write> Copier<'_, W> {
             self.converted.masked_blocks += 1;
         }
         match self.format.check(data, bad) {
-            Ok(()) => self.sink.write(ItemRef::Block { data, bad }).map_err(ConvertError::Write)?,
+            Ok(()) => self.write(data, bad)?,
             Err(Unfit::TooLong { .. }) if self.options.lossy => {
                 for data in data.chunks(self.format.max_block()) {
-                    self.sink.write(ItemRef::Block { data, bad }).map_err(ConvertError::Write)?;
+                    self.write(data, bad)?;
                 }
                 self.converted.split_blocks += 1;
             }

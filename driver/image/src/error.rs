@@ -4,7 +4,7 @@ use std::io;
 
 use serde::{Serialize, Serializer};
 
-use crate::{MAX_BLOCK, Unfit};
+use crate::{Compression, MAX_BLOCK, Unfit, UnwrapError};
 
 /// Why an image could not be read or written.
 #[derive(Debug, thiserror::Error)]
@@ -25,6 +25,9 @@ pub enum Error {
     /// The format cannot hold the block. Nothing of it was written.
     #[error(transparent)]
     Unfit(#[from] Unfit),
+    /// No image could be had from a compressed file or a pipe.
+    #[error(transparent)]
+    Unwrap(#[from] UnwrapError),
 }
 
 /// Where and how an image's framing is broken.
@@ -71,6 +74,34 @@ pub enum Cause {
     /// The blocks so far have expanded to more than a reel holds, and more than real data can.
     #[error("the image expands past the limit of 288 MiB plus 2,048 times its size")]
     Expansion,
+    /// A TIF or FakeTape header fails its own checks.
+    #[error("what should be a block's header is not one")]
+    BadHeader,
+    /// The rest of the file is one short pattern, over and over.
+    #[error("the last whole block is followed by {bytes} bytes of filler, and no closing tape marks")]
+    Filler {
+        /// How long it is.
+        bytes: u64,
+    },
+    /// The file ends in too few bytes to be anything.
+    #[error("the closing tape marks are followed by stray bytes")]
+    StrayBytes,
+    /// A length that no drive wrote reaches past the end of the file.
+    #[error(
+        "what follows the last whole block is not a block: it claims {needed} bytes, and {left} are left"
+    )]
+    WildLength {
+        /// Bytes that the item would take.
+        needed: u64,
+        /// Bytes from its start to the end of the file.
+        left: u64,
+    },
+    /// The compressed file that holds the image ends too soon, or in something else.
+    #[error("the {0} file that holds it does not end properly")]
+    CompressedFileUnfinished(Compression),
+    /// The compressed file fails its own check, which does not say where. Every block was flagged.
+    #[error("the {0} file that holds it is corrupt, so every block is doubtful")]
+    CompressedFileCorrupt(Compression),
 }
 
 impl Serialize for Cause {

@@ -9,10 +9,13 @@ use std::{
 
 use tempfile::NamedTempFile;
 
+use crate::wrapping::split_member;
+
 /// Whether two paths lead to one file, through any kind of link. Paths that do not exist yet are
-/// the same if they name the same place in the same directory.
+/// the same if they name the same place in the same directory. A member of a zip file counts as
+/// that file.
 pub fn same_file(a: impl AsRef<Path>, b: impl AsRef<Path>) -> bool {
-    let (a, b) = (a.as_ref(), b.as_ref());
+    let [a, b] = [a.as_ref(), b.as_ref()].map(|path| split_member(path).map_or(path, |(zip, _)| zip));
     let identity = |path: &Path| fs::metadata(path).ok().map(|found| (found.dev(), found.ino()));
     match (identity(a), identity(b)) {
         (None, None) => {
@@ -89,6 +92,11 @@ impl Write for NewFile {
     }
 }
 
-pub(crate) fn not_a_regular_file() -> io::Error {
+pub(crate) fn open_regular(path: &Path) -> io::Result<File> {
+    // Asked before opening, which on a named pipe would wait for ever.
+    if fs::metadata(path)?.is_file() { File::open(path) } else { Err(not_a_regular_file()) }
+}
+
+fn not_a_regular_file() -> io::Error {
     io::Error::new(ErrorKind::InvalidInput, "not a regular file")
 }

@@ -27,6 +27,10 @@ pub enum Format {
     /// P7B: seven-track frames. Bit 6 is the parity track, which some images keep and some clear;
     /// it is read and written as part of the data.
     P7b,
+    /// The Tape Image Format of well logs: headers that give the offsets of their neighbours.
+    Tif,
+    /// FLEX-ES FakeTape: lengths in hexadecimal digits.
+    FakeTape,
 }
 
 /// Why a format cannot hold a block.
@@ -79,10 +83,11 @@ impl UnknownName {
 
 impl Format {
     /// Every format.
-    pub const ALL: &[Self] = &[Self::Simh, Self::E11, Self::Tpc, Self::Aws, Self::Het, Self::P7b];
+    pub const ALL: &[Self] =
+        &[Self::Simh, Self::E11, Self::Tpc, Self::Aws, Self::Het, Self::P7b, Self::Tif, Self::FakeTape];
 
     /// The format that a file's name suggests: `.tap` or `.simh`; `.e11`, `.tpe` or `.e11.tap`;
-    /// `.tpc`; `.aws`; `.het`; `.p7b` or `.bcd`.
+    /// `.tpc`; `.aws`; `.het`; `.p7b` or `.bcd`; `.tif`; `.fkt`.
     pub fn from_extension(path: &Path) -> Option<Self> {
         let name = path.file_name()?.to_string_lossy().to_ascii_lowercase();
         match name.rsplit_once('.')? {
@@ -90,6 +95,7 @@ impl Format {
             (_, "tap") => Some(Self::Simh),
             (_, "tpe") => Some(Self::E11),
             (_, "bcd") => Some(Self::P7b),
+            (_, "fkt") => Some(Self::FakeTape),
             (_, extension) => extension.parse().ok(),
         }
     }
@@ -97,8 +103,8 @@ impl Format {
     /// The longest block that is written in this format.
     pub fn max_block(self) -> usize {
         match self {
-            Self::Simh | Self::E11 | Self::P7b => MAX_BLOCK,
-            Self::Tpc => usize::from(u16::MAX),
+            Self::Simh | Self::E11 | Self::P7b | Self::Tif => MAX_BLOCK,
+            Self::Tpc | Self::FakeTape => usize::from(u16::MAX),
             Self::Aws | Self::Het => HERCULES_MAX_BLOCK,
         }
     }
@@ -133,6 +139,8 @@ impl Format {
             Self::Aws => "AWS",
             Self::Het => "HET",
             Self::P7b => "P7B",
+            Self::Tif => "TIF",
+            Self::FakeTape => "FakeTape",
         }
     }
 }
@@ -149,6 +157,8 @@ impl FromStr for Format {
     fn from_str(name: &str) -> Result<Self, UnknownName> {
         let wanted = if name.eq_ignore_ascii_case("tap") { "simh" } else { name };
         let found = Self::ALL.iter().find(|format| format.name().eq_ignore_ascii_case(wanted));
-        found.copied().ok_or_else(|| UnknownName::new("format", name, "simh, e11, tpc, aws, het, p7b"))
+        found
+            .copied()
+            .ok_or_else(|| UnknownName::new("format", name, "simh, e11, tpc, aws, het, p7b, tif, faketape"))
     }
 }

@@ -4,8 +4,8 @@
 //! container and streams them; [`Writer`] writes them in any [`Format`]. Two tape marks in a row
 //! are often not the end of a reel, so nothing here stops at them.
 //!
-//! On top of those, [`Survey`] finds the labels and files, [`Extractor`] writes the files out, and
-//! [`convert()`] copies a reel between containers.
+//! On top of those, [`Survey`] finds the labels and files, [`ReelSet`] gives their blocks across
+//! several reels, [`Extractor`] writes the files out, and [`convert()`] copies a reel between containers.
 //!
 //! ```
 //! use tapebridge_image::{Format, Item, Reader, Writer};
@@ -30,9 +30,11 @@ mod files;
 mod format;
 mod item;
 mod records;
+mod set;
 mod survey;
 mod text;
 mod words;
+mod wrapping;
 
 pub use container::{Extras, LostFlag, Reader, Writer};
 pub use convert::{ConvertError, ConvertOptions, Converted, convert};
@@ -43,11 +45,23 @@ pub use extract::{Choice, ExtractError, ExtractOptions, Extracted, Extractor, Mo
 pub use format::{Format, Unfit, UnknownName};
 pub use item::{Item, ItemRef, MAX_BLOCK};
 pub use records::RecordFormat;
-pub use survey::{Contents, Date, Label, Problem, Standard, Survey, Tally, TapeFile, Volume};
+pub use set::{DataBlock, OpenFile, ReelSet, SetError};
+pub use survey::{
+    BlockState, ByteOrder, Contents, Date, Disagreement, Label, Noise, Problem, Standard, Survey, Tally,
+    TapeFile, Volume,
+};
 pub use text::{Charset, Packing, Parity};
 pub use words::printable;
+pub use wrapping::{Compression, ImageFile, UnwrapError, is_piped};
 #[doc(hidden)]
 pub use {
     files::{NewFile, same_file},
+    survey::is_header_label,
+    text::swap_pairs,
     words::{counted, grouped, printable_path},
 };
+
+/// For JSON fields that are left out when they have nothing to say.
+fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+    *value == T::default()
+}

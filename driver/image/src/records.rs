@@ -9,7 +9,7 @@ use crate::UnknownName;
 /// ANSI fills the end of a block with circumflexes.
 const ANSI_PAD: u8 = b'^';
 /// IBM pads shorter blocks to this length, so that they are not taken for noise.
-const IBM_SHORTEST_BLOCK: usize = 18;
+pub(crate) const IBM_SHORTEST_BLOCK: usize = 18;
 
 /// A record format as a label or JCL spells it: `F`, `V`, `U`, `D` or `S`, then any of `B`
 /// (blocked), `S` (spanned) and `A` or `M` (printer control).

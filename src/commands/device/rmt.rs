@@ -13,7 +13,7 @@ use tapebridge_device::{Drives, St, rmt};
 use super::drives::{Buffering, Connector};
 use crate::{
     connect::{self, Connection},
-    exit::Outcome,
+    exit::{Outcome, usage},
     interrupt,
     options::Options,
 };
@@ -42,6 +42,9 @@ pub fn with_implied_rmt(mut given: Vec<OsString>) -> Vec<OsString> {
 
 pub fn run(arguments: &Arguments, options: &Options) -> anyhow::Result<Outcome> {
     connect::profile(options)?;
+    if options.sim.image.as_ref().is_some_and(|image| image.as_os_str() == "-" || image == "/dev/stdin") {
+        return Err(usage("rmt takes its requests from standard input", "give --sim a file"));
+    }
     // A real adapter is claimed when a device is opened, so that the client hears why it cannot be.
     let connection = (!options.is_real()).then(|| Connection::open(options)).transpose()?;
     let drives: Arc<dyn Drives> = Connector::new(options, connection);

@@ -26,7 +26,7 @@ const SHOWN: usize = 10;
 pub struct Source {
     /// The image, in any format
     pub image: PathBuf,
-    /// Read the image as simh, e11, tpc, aws, het or p7b [default: by its content]
+    /// Read the image as simh, e11, tpc, aws, het, p7b, tif or faketape [default: by its content]
     #[arg(long, visible_alias = "format", value_name = "FORMAT")]
     from: Option<Format>,
     /// The reel's density: 800, 1600, 3200 or 6250 [default: the drive's]
@@ -38,10 +38,13 @@ impl Source {
     /// Reads the whole image, so that nothing in it is a surprise once the tape is moving.
     pub fn plan(&self, options: &Options) -> anyhow::Result<Plan> {
         check_distinct(options, &self.image, true)?;
-        Plan::of(&mut input::open(&self.image, self.from)?).map_err(|error| {
+        let mut reader = input::open(&self.image, self.from)?;
+        let plan = Plan::of(&mut reader).map_err(|error| {
             let hint = error.damage().map_or("", |_| "`tapebridge convert` copies what can be read of it");
             failure(format!("{}: {error}", printable_path(&self.image)), hint)
-        })
+        })?;
+        input::warn_of_extras(&reader, &self.image);
+        Ok(plan)
     }
 
     pub fn reader(&self) -> anyhow::Result<Reader> {

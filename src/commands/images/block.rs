@@ -8,7 +8,7 @@ use tapebridge_archive::{
     FileNumbers,
     verdict::{Checksum, Judgement, Reason, Verdict},
 };
-use tapebridge_image::{Charset, Error, ItemRef, Packing, likely_reading, printable};
+use tapebridge_image::{Charset, Error, ItemRef, Packing, likely_reading, printable, swap_pairs};
 
 use crate::{
     exit::{Outcome, failure},
@@ -41,13 +41,14 @@ struct WithData {
 /// Unless `octal` says, words and seven-track frames are shown in octal and bytes in hex.
 pub fn show(input: &Input, number: u64, octal: Option<bool>, options: &Options) -> anyhow::Result<Outcome> {
     let (mut reader, mut evidence) = input.open(Checksum::Skip)?;
+    let mut files = FileNumbers::new(input.survey(input::fork(&reader, &evidence)));
     let (mut blocks, mut tape_file) = (0, 1);
     let (data, bad) = loop {
         match reader.read() {
             Ok(Some(ItemRef::Block { data, bad })) if blocks == number => break (data, bad),
             Ok(Some(ItemRef::Block { .. })) => blocks += 1,
             Ok(Some(ItemRef::Mark)) => tape_file += 1,
-            Err(Error::Damaged(damage)) => input::report_damage(&damage, &reader),
+            Err(Error::Damaged(_)) => input::report_damage(&reader, ""),
             Err(error) => return Err(error).with_context(|| input::cannot_read(&input.image)),
             Ok(None) => {
                 let hint = format!("the image has {}, counted from 0", counted(blocks, "block"));
@@ -55,10 +56,10 @@ pub fn show(input: &Input, number: u64, octal: Option<bool>, options: &Options) 
             }
         }
     };
+    let mut swapped = Vec::new();
+    let data = if input.swaps_bytes() { swap_pairs(data, &mut swapped) } else { data };
     let (packing, charset) = likely_reading(data, input.packing, input.charset);
-    let file = FileNumbers::new(input.survey(input.reopen(&evidence)?))
-        .of_block(number)
-        .with_context(|| input::cannot_read(&input.image))?;
+    let file = files.of_block(number).with_context(|| input::cannot_read(&input.image))?;
     evidence.limit_to_items(number + tape_file - 1);
     if bad {
         evidence.add(Reason::BadBlocks { count: 1 });

@@ -16,7 +16,7 @@ use tapebridge_image::{
 
 use crate::{
     exit::{Outcome, failure, usage},
-    input,
+    input::{self, Mending},
     options::Options,
     output::{counted, json, note, say},
 };
@@ -25,13 +25,13 @@ const WRITE_SIZE: usize = 256 << 10;
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// The image to read
+    /// The image to read: plain, compressed, FILE.zip/MEMBER, or - for standard input
     #[arg(value_name = "IN")]
     input: PathBuf,
     /// The image to write
     #[arg(value_name = "OUT")]
     output: PathBuf,
-    /// Write simh, e11, tpc, aws, het or p7b [default: by OUT's extension]
+    /// Write simh, e11, tpc, aws, het, p7b, tif or faketape [default: by OUT's extension]
     #[arg(long)]
     format: Option<Format>,
     /// Read IN as this format [default: by its content]
@@ -49,9 +49,8 @@ pub struct Arguments {
     /// Set the parity bit of seven-track frames: odd, even or none
     #[arg(long)]
     parity: Option<Parity>,
-    /// Go on past damage in IN, putting an empty bad block in its place
-    #[arg(long)]
-    salvage: bool,
+    #[command(flatten)]
+    mending: Mending,
 }
 
 #[derive(Serialize)]
@@ -68,11 +67,11 @@ struct Summary<'a> {
 pub fn run(arguments: &Arguments, options: &Options) -> anyhow::Result<Outcome> {
     let output = &arguments.output;
     let format = arguments.format.or_else(|| Format::from_extension(output)).ok_or_else(|| {
-        let hint = "end it in .tap, .e11, .tpc, .aws, .het or .p7b, or give --format";
+        let hint = "end it in .tap, .e11, .tpc, .aws, .het, .p7b, .tif or .fkt, or give --format";
         usage(format!("the name {} does not say which format to write", printable_path(output)), hint)
     })?;
     let (mut reader, mut evidence) =
-        input::open_with_evidence(&arguments.input, arguments.from, Checksum::Compare)?;
+        input::open_with_evidence(&arguments.input, arguments.from, &arguments.mending, Checksum::Compare)?;
     if same_file(&arguments.input, output) {
         return Err(usage("the input and the output are the same file", "give the output another name"));
     }
@@ -86,9 +85,10 @@ pub fn run(arguments: &Arguments, options: &Options) -> anyhow::Result<Outcome> 
     let mut writer = Writer::new(BufWriter::with_capacity(WRITE_SIZE, &mut file), format);
     let mut allowed = ConvertOptions::default();
     (allowed.clear_errors, allowed.lossy) = (arguments.clear_errors, arguments.lossy);
-    (allowed.parity, allowed.salvage) = (arguments.parity, arguments.salvage);
+    allowed.parity = arguments.parity;
+    allowed.swap_bytes = arguments.mending.swap_bytes;
     let is_doubted_beside = !evidence.reasons().is_empty();
-    let survey = Survey::new(input::reopen_with_evidence(&arguments.input, arguments.from, &evidence)?);
+    let survey = Survey::new(input::fork(&reader, &evidence));
     let (converted, surveyed) = thread::scope(|scope| {
         let surveying = scope.spawn(|| evidence.add_all(survey));
         (convert(&mut reader, &mut writer, allowed), surveying.join())
@@ -105,7 +105,7 @@ pub fn run(arguments: &Arguments, options: &Options) -> anyhow::Result<Outcome> 
     writer.finish().map_err(|error| cannot_write(error.into()))?;
     file.commit().map_err(cannot_write)?;
 
-    warn(&converted, &reader, arguments.salvage);
+    warn(&converted, &reader);
     // Salvaging and setting parity can flag blocks that the image does not.
     if converted.tally.bad_blocks > 0 {
         evidence.add(Reason::BadBlocks { count: converted.tally.bad_blocks });
@@ -130,7 +130,7 @@ pub fn run(arguments: &Arguments, options: &Options) -> anyhow::Result<Outcome> 
         })?;
     } else {
         let (blocks, marks) =
-            (counted(converted.tally.blocks, "block"), counted(converted.marks, "tape mark"));
+            (counted(converted.written_blocks, "block"), counted(converted.marks, "tape mark"));
         say!("{}: {blocks} and {marks}, from {} to {format}", printable_path(output), reader.format())?;
         say!("Verdict: {judgement}.")?;
     }
@@ -149,7 +149,7 @@ fn remedy(reason: Unfit) -> String {
     format!("{remedy}; nothing was written")
 }
 
-fn warn(converted: &Converted, reader: &Reader, salvaging: bool) {
+fn warn(converted: &Converted, reader: &Reader) {
     let changes = [
         (converted.tally.bad_blocks, "bad block", "on the reel"),
         (converted.cleared_blocks, "bad block", "written as good"),
@@ -163,20 +163,8 @@ fn warn(converted: &Converted, reader: &Reader, salvaging: bool) {
     for extra in input::passed_over(reader) {
         note!("note: not copied: {extra}");
     }
-    match &converted.damage {
-        Some(damage) if converted.skipped_stretches > 0 => {
-            note!(
-                "warning: {damage}; went on past damage in {}",
-                counted(converted.skipped_stretches, "place")
-            );
-        }
-        Some(damage) => {
-            input::report_damage(damage, reader);
-            let may_go_on = !matches!(damage.cause, tapebridge_image::Cause::Truncated { .. });
-            if may_go_on && !salvaging {
-                note!("hint: --salvage looks for blocks after the damage");
-            }
-        }
-        None => {}
+    for warning in reader.extras().warnings() {
+        note!("warning: {warning}");
     }
+    input::report_damage(reader, "");
 }

@@ -3,17 +3,20 @@
 use std::{
     io::{self, ErrorKind},
     num::NonZeroUsize,
-    path::PathBuf,
+    path::{Path, PathBuf},
 };
 
 use serde::Serialize;
 use tapebridge_archive::verdict::{Checksum, Judgement};
 use tapebridge_image::{
-    Choice, Damage, ExtractError, ExtractOptions, Extracted, Extractor, Mode, Packing, Recipe, RecordFormat,
-    Volume, printable_path,
+    Choice, Contents, Damage, ExtractError, ExtractOptions, Extracted, Extractor, Mode, Packing, Recipe,
+    RecordFormat, Survey, Volume, printable_path,
 };
 
-use super::listing::JsonListing;
+use super::{
+    listing::JsonListing,
+    reels::{Extent, ReelSummary, Reels},
+};
 use crate::{
     exit::{Outcome, failure, usage},
     input::{self, Input},
@@ -22,12 +25,15 @@ use crate::{
 };
 
 #[derive(clap::Args)]
+#[command(override_usage = "tapebridge extract [OPTIONS] <IMAGE>... <DIR>")]
 pub struct Arguments {
     #[command(flatten)]
     input: Input,
-    /// Where the files go; made if missing. Nothing in it is ever replaced
-    #[arg(value_name = "DIR")]
-    directory: PathBuf,
+    /// Any later reels of the set, in order; then the directory, which is made if missing. Nothing in
+    /// it is ever replaced
+    // One list, since clap cannot find the last of several arguments among options.
+    #[arg(value_name = "DIR", required = true)]
+    later_reels_and_directory: Vec<PathBuf>,
     /// Only these files: numbers as `ls` shows them, ranges such as 3-5, or names with `*`
     #[arg(long = "file", visible_alias = "files", value_name = "FILES", value_delimiter = ',')]
     files: Vec<Choice>,
@@ -49,18 +55,28 @@ pub struct Arguments {
     /// Bytes to skip at the start of each block (ANSI's buffer offset)
     #[arg(long, value_name = "BYTES")]
     block_prefix: Option<usize>,
+    /// Fill out each bad block with zeros to the length of the others, so that later data stays in place
+    #[arg(long)]
+    fill_bad_blocks: bool,
 }
 
 #[derive(Serialize)]
 struct Summary<'a> {
     volume: Option<&'a Volume>,
     damage: Option<&'a Damage>,
+    /// Each reel of a set of several.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    reels: Vec<ReelSummary<'a>>,
     /// `None` if extraction failed.
     #[serde(flatten)]
     judgement: Option<&'a Judgement>,
 }
 
 impl Arguments {
+    fn directory_and_later_reels(&self) -> (&PathBuf, &[PathBuf]) {
+        self.later_reels_and_directory.split_last().expect("clap requires DIR")
+    }
+
     fn options(&self) -> ExtractOptions {
         let mut options = ExtractOptions::default();
         options.mode = match (self.raw, self.text) {
@@ -75,6 +91,7 @@ impl Arguments {
         options.packing = self.input.packing;
         options.charset = self.input.charset;
         options.trim = self.trim;
+        options.fill_bad_blocks = self.fill_bad_blocks;
         options
     }
 }
@@ -83,9 +100,9 @@ pub fn run(arguments: &Arguments, options: &Options) -> anyhow::Result<Outcome> 
     if arguments.input.charset.is_some() && !arguments.text {
         return Err(usage("--charset says how to read text", "add --text"));
     }
-    let (reader, mut evidence) = arguments.input.open(Checksum::Compare)?;
-    let mut extractor =
-        Extractor::new(arguments.input.survey(reader), &arguments.directory, arguments.options());
+    let (directory, later_reels) = arguments.directory_and_later_reels();
+    let (set, mut reels) = Reels::open(&arguments.input, later_reels, Checksum::Compare, None)?;
+    let mut extractor = Extractor::of_set(set, directory, arguments.options());
     let mut listing = options.json.then(|| JsonListing::new(io::stdout()));
     let (mut written, mut printed, mut stopped) = (0, Ok(()), None);
     for extracted in &mut extractor {
@@ -96,31 +113,29 @@ pub fn run(arguments: &Arguments, options: &Options) -> anyhow::Result<Outcome> 
             None => say!("{}", describe(&extracted)),
         });
         input::problems(&extracted.file).for_each(|line| note!("{}: {line}", extracted.output));
-        evidence.add_file(&extracted.file);
+        if is_shifted(&extracted) && !arguments.fill_bad_blocks {
+            note!("hint: --fill-bad-blocks keeps the data after a short bad block in its place");
+        }
+        reels.evidence().add_file(&extracted.file);
         written += 1;
     }
-    let survey = extractor.survey();
+    let (set, survey) = (extractor.reels(), extractor.survey());
     let is_all = arguments.files.is_empty();
-    if is_all && stopped.is_none() {
-        evidence.add_totals(survey);
-    } else {
-        evidence.limit_to_part_read(survey);
-    }
-    let judgement = evidence.judge();
+    let extent = if is_all && stopped.is_none() { Extent::Whole } else { Extent::FilesAdded };
+    let judgement = reels.judge(set, extent);
     if let Some(listing) = listing {
         let failed = stopped.is_some() || !extractor.unmatched().is_empty();
         let summary = Summary {
             volume: survey.volume(),
-            damage: survey.damage(),
+            damage: set.surveys().iter().find_map(Survey::damage),
+            reels: reels.summaries(set),
             judgement: (!failed).then_some(&judgement),
         };
         printed = printed.and_then(|()| output::printed(listing.finish(&summary)));
     }
-    if let Some(damage) = survey.damage() {
-        input::report_damage(damage, survey.reader());
-    }
+    reels.warn(set);
     if let Some(error) = stopped {
-        return Err(explain(error, arguments));
+        return Err(explain(error, reels.image_in_hand(set)));
     }
     if let Some(choice) = extractor.unmatched().first() {
         return Err(failure(
@@ -138,6 +153,13 @@ pub fn run(arguments: &Arguments, options: &Options) -> anyhow::Result<Outcome> 
     Ok(judgement.verdict.into())
 }
 
+/// Whether an archive has bad blocks that may have moved its later members.
+fn is_shifted(Extracted { file, .. }: &Extracted) -> bool {
+    matches!(file.contents, Some(Contents::Tar | Contents::Cpio | Contents::Dump))
+        && file.tally.bad_blocks > 0
+        && file.tally.min_block < file.tally.max_block
+}
+
 /// `0001-PAYROLL.txt: 2,673 bytes from 1 block (FB 80, cp037)`
 fn describe(extracted: &Extracted) -> String {
     let Recipe { packing, record_format, record_length, charset, guessed, .. } = extracted.recipe;
@@ -148,8 +170,14 @@ fn describe(extracted: &Extracted) -> String {
         charset.map(|charset| charset.to_string()),
     ];
     let how = parts.into_iter().flatten().collect::<Vec<_>>().join(", ");
+    let reels: Vec<String> = extracted.file.reels.iter().map(usize::to_string).collect();
+    let reels = match &reels[..] {
+        [] => String::new(),
+        [only] => format!(" on reel {only}"),
+        several => format!(" on reels {}", several.join(", ")),
+    };
     format!(
-        "{}: {} from {}{}{}",
+        "{}: {} from {}{reels}{}{}",
         extracted.output,
         counted(extracted.output_bytes, "byte"),
         counted(extracted.file.tally.blocks, "block"),
@@ -158,7 +186,7 @@ fn describe(extracted: &Extracted) -> String {
     )
 }
 
-fn explain(error: ExtractError, arguments: &Arguments) -> anyhow::Error {
+fn explain(error: ExtractError, image: &Path) -> anyhow::Error {
     match error {
         ExtractError::Write { path, source } if source.kind() == ErrorKind::AlreadyExists => failure(
             format!("{} already exists", printable_path(&path)),
@@ -167,6 +195,6 @@ fn explain(error: ExtractError, arguments: &Arguments) -> anyhow::Error {
         ExtractError::Write { path, source } => {
             failure(format!("cannot write {}: {source}", printable_path(&path)), "")
         }
-        other => anyhow::Error::new(other).context(input::cannot_read(&arguments.input.image)),
+        other => anyhow::Error::new(other).context(input::cannot_read(image)),
     }
 }

@@ -12,7 +12,7 @@ use crate::{
     exit::{Outcome, usage},
     input::{self, Input},
     options::Options,
-    output::{counted, grouped},
+    output::{counted, grouped, note},
 };
 
 #[derive(clap::Args)]
@@ -91,9 +91,10 @@ pub fn run(arguments: &Arguments, options: &Options) -> anyhow::Result<Outcome> 
         judgement = evidence.judge();
         print_totals(&mut out, &survey, files, &judgement)?;
     }
-    if let Some(damage) = survey.damage() {
-        input::report_damage(damage, survey.reader());
+    for warning in survey.reader().extras().warnings() {
+        note!("warning: {warning}");
     }
+    input::report_damage(survey.reader(), "");
     Ok(judgement.verdict.into())
 }
 
@@ -112,9 +113,11 @@ fn summary<'a>(survey: &'a Survey, judgement: &'a Judgement) -> Summary<'a> {
 
 fn print_heading(out: &mut impl Write, volume: Option<&Volume>, has_files: bool) -> io::Result<()> {
     match volume {
-        Some(Volume { standard, serial, owner, .. }) => {
+        Some(Volume { standard, serial, owner, user_labels, .. }) => {
             let owner = if owner.is_empty() { String::new() } else { format!(", owner {owner}") };
-            writeln!(out, "Volume {serial} ({standard} labels){owner}\n")?;
+            writeln!(out, "Volume {serial} ({standard} labels){owner}")?;
+            user_labels.iter().try_for_each(|label| writeln!(out, "      user label: {label}"))?;
+            writeln!(out)?;
         }
         None => writeln!(out, "No volume label\n")?,
     }
@@ -160,7 +163,7 @@ fn print_file(out: &mut impl Write, file: &TapeFile) -> io::Result<()> {
         grouped(blocks),
         cell((blocks > 0).then_some(sizes)),
         grouped(bytes),
-        cell(file.contents),
+        cell(file.contents) + if file.byte_swapped { ", byte-swapped" } else { "" },
     ];
     print_row(out, cells.each_ref().map(String::as_str))?;
     if let Some(section) = label.and_then(|label| label.section).filter(|&section| section > 1) {
@@ -169,14 +172,22 @@ fn print_file(out: &mut impl Write, file: &TapeFile) -> io::Result<()> {
     if label.is_some_and(|label| label.continued) {
         writeln!(out, "      goes on to another reel")?;
     }
+    for text in label.iter().flat_map(|label| &label.user_labels) {
+        writeln!(out, "      user label: {text}")?;
+    }
     input::problems(file).try_for_each(|line| writeln!(out, "      {line}"))
 }
 
 fn print_totals(out: &mut impl Write, survey: &Survey, files: u64, judgement: &Judgement) -> io::Result<()> {
     let Summary { format, extras, tally, marks, .. } = summary(survey, judgement);
-    let variant = [(extras.big_endian, ", big-endian"), (extras.padded_to_four, ", padded to four bytes")];
-    let variant: String =
+    let variant = [
+        (extras.big_endian, ", big-endian"),
+        (extras.padded_to_four, ", padded to four bytes"),
+        (extras.unpadded, ", unpadded"),
+    ];
+    let mut variant: String =
         variant.into_iter().filter_map(|(applies, words)| applies.then_some(words)).collect();
+    variant.extend(extras.compression.map(|compression| format!(", compressed by {compression}")));
     let bad =
         if tally.bad_blocks > 0 { format!(" ({} bad)", grouped(tally.bad_blocks)) } else { String::new() };
     writeln!(
@@ -190,6 +201,13 @@ fn print_totals(out: &mut impl Write, survey: &Survey, files: u64, judgement: &J
     )?;
     for extra in input::passed_over(survey.reader()) {
         writeln!(out, "Passed over {extra}")?;
+    }
+    if survey.noise_after_files() > 0 {
+        writeln!(
+            out,
+            "Passed over {} after the last file",
+            counted(survey.noise_after_files(), "noise block")
+        )?;
     }
     writeln!(out, "Verdict: {judgement}.")?;
     out.flush()

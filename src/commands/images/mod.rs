@@ -5,6 +5,7 @@ mod convert;
 mod extract;
 mod listing;
 mod ls;
+mod reels;
 
 use crate::{exit::Outcome, options::Options};
 
@@ -12,7 +13,7 @@ use crate::{exit::Outcome, options::Options};
 pub enum Command {
     /// List the volume and files in an image, or show one block
     Ls(ls::Arguments),
-    /// Copy the files in an image into a directory
+    /// Copy the files in an image, or in a set of reels, into a directory
     Extract(extract::Arguments),
     /// Copy an image into another container format
     Convert(convert::Arguments),

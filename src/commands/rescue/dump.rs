@@ -23,7 +23,7 @@ pub struct Arguments {
     /// The image to write; its report goes in OUT.json
     #[arg(value_name = "OUT")]
     output: PathBuf,
-    /// Write simh, e11, tpc, aws, het or p7b [default: by OUT's extension, or else simh]
+    /// Write simh, e11, tpc, aws, het, p7b, tif or faketape [default: by OUT's extension, or else simh]
     #[arg(long)]
     format: Option<Format>,
     /// Read all that is recorded, or only up to the logical end [default: end]

@@ -16,7 +16,7 @@ pub struct Arguments {
     /// The image to write; its report goes in OUT.json
     #[arg(short, long, value_name = "OUT")]
     output: PathBuf,
-    /// Write simh, e11, tpc, aws, het or p7b [default: by OUT's extension, or else simh]
+    /// Write simh, e11, tpc, aws, het, p7b, tif or faketape [default: by OUT's extension, or else simh]
     #[arg(long)]
     format: Option<Format>,
     /// Replace OUT if it exists

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use tapebridge_image::{Digest, Format, ItemRef, Reader, Survey};
+use tapebridge_image::{Digest, Format, ItemRef, Reader, Survey, is_header_label};
 use tapebridge_tape::{Density, Tracks};
 
 use super::{Event, Events, LISTED, LogicalEnd, Outcome, Outcomes, Report, conclusions, now, rounded};
@@ -12,9 +12,6 @@ use crate::{
     files,
     print::NOISE_LENGTH,
 };
-
-/// `HDR` and `UHL` in ASCII and in EBCDIC.
-const HEADER_LABELS: [&[u8]; 4] = [b"HDR", b"UHL", b"\xc8\xc4\xd9", b"\xe4\xc8\xd3"];
 
 /// Counts the items of a reel as they go by.
 #[derive(Clone, Copy, Default)]
@@ -36,7 +33,9 @@ impl Odometer {
             self.bytes += data.len() as u64;
             self.bad_blocks += u64::from(bad);
             self.marks_in_a_row = 0;
-            self.after_header = data.len() == 80 && HEADER_LABELS.contains(&&data[..3]);
+            // Noise or an unreadable label may lie between the last header and its mark.
+            let is_scrap = data.len() < NOISE_LENGTH || bad && data.len() <= 80;
+            self.after_header = is_header_label(data) || self.after_header && is_scrap;
             return;
         }
         self.marks += 1;

@@ -61,7 +61,7 @@ impl Evidence {
             evidence.report.as_ref().is_some_and(|report| report.has_figures() && !has_flags(report));
         if checksum == Checksum::Compare && unchecked {
             let image = image.to_owned();
-            evidence.sha256 = Some(thread::spawn(move || files::sha256(&image)));
+            evidence.sha256 = Some(thread::spawn(move || files::input_sha256(&image)));
         }
         evidence
     }
@@ -142,6 +142,16 @@ impl Evidence {
         if let Some(damage) = survey.damage() {
             self.add(Reason::BrokenFraming { offset: damage.offset });
         }
+        let extras = survey.reader().extras();
+        if extras.blocks_after_end {
+            self.add(Reason::BlocksAfterEnd { bytes: extras.bytes_after_end });
+        }
+    }
+
+    /// Adds what is known against another reel of the same set.
+    pub fn add_reel(&mut self, mut other: Self) {
+        self.bad_blocks += std::mem::take(&mut other.bad_blocks);
+        other.judge().reasons.into_iter().for_each(|reason| self.add(reason));
     }
 
     /// Waits for the checksum, if it is being compared, and gives the verdict.
@@ -169,20 +179,20 @@ pub(crate) fn reasons_beside(image: &Path, report: Option<&Report>) -> Vec<Reaso
     match report {
         Some(report) => report.reasons.iter().filter(|reason| !reason.shows_in_image()).cloned().collect(),
         None => {
-            let is_stale = files::exists(&Report::path_for(image));
+            let is_stale = files::exists(&Report::path_for(&files::dumped_as(image)));
             is_stale.then(|| changed(image)).into_iter().chain(lost_flags(image)).collect()
         }
     }
 }
 
 fn changed(image: &Path) -> Reason {
-    Reason::Changed { report: printable_path(&Report::path_for(image)) }
+    Reason::Changed { report: printable_path(&Report::path_for(&files::dumped_as(image))) }
 }
 
 /// With no report to use, the SIMH master that a dump leaves beside an image still shows that
 /// there were flags.
 fn lost_flags(image: &Path) -> Option<Reason> {
-    let master = files::beside(image, files::MASTER);
+    let master = files::beside(&files::dumped_as(image), files::MASTER);
     let mut survey = Survey::new(Reader::open_as(&master, Format::Simh).ok()?);
     survey.by_ref().map_while(Result::ok).for_each(drop);
     (survey.tally().bad_blocks > 0).then(|| Reason::FlagsLost { kept_in: printable_path(&master) })

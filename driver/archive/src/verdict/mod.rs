@@ -93,7 +93,7 @@ impl fmt::Display for Judgement {
 
 /// Reads all of an image, and the report beside it if there is one.
 pub fn judge(image: &Path) -> Result<Judgement> {
-    let mut reader = Reader::open(image).reading(image)?;
+    let mut reader = Reader::open_input(image, None).reading(image)?;
     let mut evidence = Evidence::beside(image, Checksum::Compare);
     evidence.restore_flags(&mut reader);
     evidence.add_all(Survey::new(reader)).reading(image)?;

@@ -28,6 +28,10 @@ pub enum Reason {
     DamagedFiles { count: u64, first: String },
     /// The container's framing is broken.
     BrokenFraming { offset: u64 },
+    /// Blocks follow the image's end-of-medium marker, and were not read.
+    BlocksAfterEnd { bytes: u64 },
+    /// The labels place files between two reels of a set, on a reel that was not given.
+    MissingReel { first_file: u64, last_file: u64 },
     /// Tape marks came with an error, and may be damaged blocks.
     DoubtfulMarks { count: u64 },
     /// Copies of a block that were all read clean differ.
@@ -62,6 +66,7 @@ impl Reason {
                 | Self::BadBlocks { .. }
                 | Self::DamagedFiles { .. }
                 | Self::BrokenFraming { .. }
+                | Self::BlocksAfterEnd { .. }
         )
     }
 }
@@ -90,6 +95,15 @@ impl fmt::Display for Reason {
                 format!("{first}; damage in {} more", counted(count - 1, "file"))
             }
             Self::BrokenFraming { offset } => format!("the image's framing is broken at offset {offset}"),
+            Self::BlocksAfterEnd { bytes } => {
+                format!("blocks lie unread in the {} after the end-of-medium marker", counted(*bytes, "byte"))
+            }
+            Self::MissingReel { first_file, last_file } if first_file == last_file => {
+                format!("a reel is missing, with the set's file {first_file}")
+            }
+            Self::MissingReel { first_file, last_file } => {
+                format!("a reel is missing, with the set's files {first_file} to {last_file}")
+            }
             Self::DoubtfulMarks { count } => format!("{} came with an error", counted(*count, "tape mark")),
             Self::Disagreements { count } => format!("clean copies disagree on {}", counted(*count, "block")),
             Self::Changed { report } => format!("{report} is not of the image as it is now"),

@@ -1,7 +1,7 @@
 //! AWS and HET framing. A block is one or more chunks, each behind a six-byte header: its length,
 //! the previous chunk's length, and two bytes of flags. HET compresses a block before cutting it up.
 
-use super::{Found, Source, compression::Method};
+use super::{Extras, Found, Source, compression::Method};
 use crate::{Cause, Error, Format, MAX_BLOCK};
 
 const HEADER: u64 = 6;
@@ -26,6 +26,7 @@ impl Parser {
         source: &mut Source,
         offset: &mut u64,
         joined: &mut Vec<u8>,
+        extras: &mut Extras,
     ) -> Result<Found, Error> {
         let start = *offset;
         let (mut at, mut previous, mut block_method) = (start, self.previous, None);
@@ -35,10 +36,13 @@ impl Parser {
             let [low, high, back_low, back_high, flags, more_flags] = source.header(at)?;
             let length = u16::from_le_bytes([low, high]);
             let opens = at == start;
-            if u16::from_le_bytes([back_low, back_high]) != previous || (flags & (FIRST | MARK) != 0) != opens
+            let back = u16::from_le_bytes([back_low, back_high]);
+            if (flags & (FIRST | MARK) != 0) != opens
+                || back != previous && !stands_alone(source, at, back == 0, extras)?
             {
                 return Err(Cause::ChunkOutOfSequence.at(start));
             }
+            extras.check_back_pointer(back.into(), previous.into());
             let data = at + HEADER;
             (at, previous) = (data + u64::from(length), length);
             source.require(start, at - start)?;
@@ -72,13 +76,35 @@ impl Parser {
 
     /// A parser to go on from `bytes`, if they open with the header of an item that the next header
     /// points back to.
-    pub fn restarted(&self, bytes: &[u8]) -> Option<Self> {
+    pub fn restarted(&self, bytes: &[u8], extras: &Extras) -> Option<Self> {
         let &[low, high, back_low, back_high, _, _] = bytes.first_chunk().filter(|_| opens_item(bytes))?;
         let length = u16::from_le_bytes([low, high]);
         let previous = u16::from_le_bytes([back_low, back_high]);
-        points_back(bytes.get(HEADER as usize + usize::from(length)..)?, length)
+        let following = bytes.get(HEADER as usize + usize::from(length)..)?;
+        let lacks_pointers = extras.missing_back_pointers > 0;
+        (points_back(following, length) || lacks_pointers && opens_item(following))
             .then_some(Self { previous, ..*self })
     }
+}
+
+/// Whether the header at `at` can be believed although it does not point back to the one before.
+/// A pointer that is `unset` says nothing; any other counts against the header, so the next header
+/// must speak for it.
+#[cold]
+fn stands_alone(source: &mut Source, at: u64, unset: bool, extras: &Extras) -> Result<bool, Error> {
+    let header: [u8; HEADER as usize] = source.header(at)?;
+    let length = u16::from_le_bytes([header[0], header[1]]);
+    let continues = length > 0 && header[4] & !(LAST | ZLIB | BZIP2) == 0 && header[5] & !BUS_TECH_ZLIB == 0;
+    if at == 0 || !(continues || opens_item(&header)) {
+        return Ok(false);
+    }
+    if unset || header[4] == MARK || extras.wrong_back_pointers > 0 {
+        return Ok(true);
+    }
+    let (next, size) = (at + HEADER + u64::from(length), source.size());
+    let following = source.bytes(next, HEADER as usize)?;
+    Ok(opens_item(following)
+        && next + HEADER + u64::from(u16::from_le_bytes([following[0], following[1]])) <= size)
 }
 
 /// Whether `bytes` open with the header of a tape mark or a block, with no flag out of place.

@@ -9,9 +9,9 @@ const LEVEL: i32 = 2;
 /// Room for any block that a drive is likely to have written.
 const FIRST_GUESS: usize = 64 << 10;
 /// More than 3,600 ft hold at 6250 bpi. Up to here an image may expand as it likes.
-const FREE_BYTES: u64 = 288 << 20;
+pub const FREE_BYTES: u64 = 288 << 20;
 /// Above the best that zlib can do, and that bzip2 does on a block of 64 KiB.
-const LARGEST_RATIO: u64 = 2048;
+pub const LARGEST_RATIO: u64 = 2048;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Method {
@@ -19,20 +19,30 @@ pub enum Method {
     Bzip2,
 }
 
-#[derive(Default)]
 pub struct Expander {
     zlib: Option<Decompressor>,
     space: Vec<u8>,
     length: usize,
     stored_bytes: u64,
     expanded_bytes: u64,
+    /// The size of the file as it came, so that a compressed image earns nothing by expanding twice.
+    file_size: u64,
 }
 
 impl Expander {
+    pub fn new(file_size: u64) -> Self {
+        Self { zlib: None, space: Vec::new(), length: 0, stored_bytes: 0, expanded_bytes: 0, file_size }
+    }
+
+    /// Another, which has used as much of the limit.
+    pub fn fork(&self) -> Self {
+        Self { zlib: None, space: Vec::new(), length: 0, ..*self }
+    }
+
     /// Decompresses a block, unless those before it have shown the image to be a bomb.
     pub fn expand(&mut self, stored: &[u8], method: Method) -> Result<usize, Cause> {
         self.stored_bytes += stored.len() as u64;
-        if self.expanded_bytes > FREE_BYTES + LARGEST_RATIO * self.stored_bytes {
+        if self.expanded_bytes > FREE_BYTES + LARGEST_RATIO * self.stored_bytes.min(self.file_size) {
             return Err(Cause::Expansion);
         }
         let length = self.fit(stored, method);

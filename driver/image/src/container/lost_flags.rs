@@ -45,6 +45,11 @@ impl LostFlags {
         Ok(self.next == Some(LostFlag::left_out(self.blocks, self.marks + 1)))
     }
 
+    /// The blocks from here to the next flagged one, if that is known yet.
+    pub fn blocks_to_next(&self) -> Option<u64> {
+        self.next.map(|flag| flag.block.saturating_sub(self.blocks))
+    }
+
     pub fn pass(&mut self, item: Outline) -> Outline {
         let Outline::Block { length, bad } = item else {
             self.marks += 1;

@@ -2,39 +2,22 @@
 
 use std::{
     fmt,
-    fs::{self, File},
-    io::{self, Cursor, Read, Seek},
+    fs::File,
+    io::{self, Read, Seek},
     iter::FusedIterator,
     path::Path,
+    sync::{Arc, Mutex},
 };
-
-use serde::Serialize;
 
 use super::{
-    Found, Parser, aws,
+    Extras, Found, Outline, Parser, Scout,
     compression::Expander,
+    cursor::{Cursor, PLACEHOLDER},
     lost_flags::{LostFlag, LostFlags},
     recognise::{parser_for, recognise},
-    resync,
     source::{Input, Source},
 };
-use crate::{Error, Format, Item, ItemRef, files::not_a_regular_file};
-
-/// What a SIMH or E11 image holds besides blocks and tape marks, and how it strays from the standard.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
-#[non_exhaustive]
-pub struct Extras {
-    /// Length words have their most significant byte first.
-    pub big_endian: bool,
-    /// Blocks are padded to a multiple of four bytes.
-    pub padded_to_four: bool,
-    /// Bytes of erase gap.
-    pub gap_bytes: u64,
-    /// Records and markers of the private, reserved and description classes.
-    pub private_items: u64,
-    /// Bytes after the end-of-medium word.
-    pub bytes_after_end: u64,
-}
+use crate::{Cause, Damage, Error, Format, ImageFile, Item, ItemRef, UnwrapError, files::open_regular};
 
 /// Streams the items of an image, in memory bounded by its longest block.
 ///
@@ -42,44 +25,56 @@ pub struct Extras {
 /// is the last thing a reader yields.
 pub struct Reader {
     source: Source,
-    parser: Parser,
+    cursor: Cursor,
     also_fits: Vec<Format>,
-    offset: u64,
-    scratch: Vec<u8>,
-    expander: Expander,
-    current: Found,
     lost_flags: Option<LostFlags>,
-    wary: bool,
-    ended: bool,
-}
-
-/// An item without its data.
-#[derive(Clone, Copy, Debug)]
-pub(crate) enum Outline {
-    Block { length: usize, bad: bool },
-    Mark,
 }
 
 impl Reader {
     /// Opens an image and recognises its format by content. The extension only breaks a tie, so an
     /// empty file is a blank SIMH image unless its name says otherwise.
     pub fn open(path: impl AsRef<Path>) -> Result<Self, Error> {
-        Self::start(open_file(path.as_ref())?, None, Format::from_extension(path.as_ref()))
+        Self::of_file(open_regular(path.as_ref())?, None, path.as_ref())
     }
 
     /// Opens an image whose format is known.
     pub fn open_as(path: impl AsRef<Path>, format: Format) -> Result<Self, Error> {
-        Self::start(open_file(path.as_ref())?, Some(format), None)
+        Self::of_file(open_regular(path.as_ref())?, Some(format), path.as_ref())
+    }
+
+    /// Opens an image as a user may name it: plain, compressed or piped. See [`ImageFile`]. The
+    /// format is recognised if none is given.
+    pub fn open_input(path: impl AsRef<Path>, format: Option<Format>) -> Result<Self, Error> {
+        let path = path.as_ref();
+        let image = match ImageFile::open(path) {
+            // A length word can spell a compressed file's magic number.
+            Err(error @ Error::Unwrap(UnwrapError::Undecodable(_))) => {
+                return Self::open(path).map_err(|_| error);
+            }
+            image => image?,
+        };
+        let mut reader = match (Self::of_file(image.file, format, &image.name), image.flaw) {
+            (Err(Error::Unrecognised { .. }), Some(cause)) => return Err(cause.at(0)),
+            (reader, _) => reader?,
+        };
+        reader.cursor = Cursor::new(reader.cursor.state.parser, Expander::new(image.stored_size));
+        reader.cursor.state.flaw = image.flaw;
+        reader.cursor.state.extras.compression = image.compression;
+        Ok(reader)
+    }
+
+    pub(crate) fn of_file(file: File, format: Option<Format>, name: &Path) -> Result<Self, Error> {
+        Self::start(Input::File(file.into()), format, Format::from_extension(name))
     }
 
     /// Reads `stream` from its start, recognising the format if none is given.
     pub fn new(stream: impl Read + Seek + Send + 'static, format: Option<Format>) -> Result<Self, Error> {
-        Self::start(Input::Stream(Box::new(stream)), format, None)
+        Self::start(Input::Stream(Arc::new(Mutex::new(stream))), format, None)
     }
 
     /// Reads an image held in memory, recognising the format if none is given.
     pub fn from_bytes(bytes: impl Into<Vec<u8>>, format: Option<Format>) -> Result<Self, Error> {
-        Self::new(Cursor::new(bytes.into()), format)
+        Self::new(io::Cursor::new(bytes.into()), format)
     }
 
     fn start(input: Input, format: Option<Format>, named: Option<Format>) -> Result<Self, Error> {
@@ -88,19 +83,31 @@ impl Reader {
             Some(format) => (parser_for(&mut source, format)?, Vec::new()),
             None => recognise(&mut source, named)?,
         };
-        let (scratch, expander) = Default::default();
-        Ok(Self {
-            source,
-            parser,
-            also_fits,
-            offset: 0,
-            scratch,
-            expander,
-            current: Found::Mark,
+        let cursor = Cursor::new(parser, Expander::new(source.size()));
+        Ok(Self { source, cursor, also_fits, lost_flags: None })
+    }
+
+    /// Another reader of the image from the same place, which need not decompress it again. It has
+    /// this one's settings, but not its [restored flags](Self::restore_flags).
+    pub fn fork(&self) -> Self {
+        Self {
+            source: self.source.fork(),
+            cursor: self.cursor.fork(),
+            also_fits: self.also_fits.clone(),
             lost_flags: None,
-            wary: false,
-            ended: false,
-        })
+        }
+    }
+
+    /// Goes on past damage, and past an end-of-medium marker, wherever the framing can be found
+    /// again. A bad block with no data stands for whatever is skipped, and a block whose length
+    /// nothing confirms is flagged.
+    pub fn salvage(&mut self) {
+        self.cursor.state.salvaging = true;
+    }
+
+    /// Drops `bytes` from the end of every block, labels included.
+    pub fn drop_block_suffix(&mut self, bytes: usize) {
+        self.cursor.state.suffix = bytes;
     }
 
     /// Gives the blocks back the error flags that the format could not hold. The `flags` are in the
@@ -113,7 +120,7 @@ impl Reader {
     /// length, and AWS and HET until a compressed one, so within those pairs the answer can change
     /// once while reading. The items are right either way.
     pub fn format(&self) -> Format {
-        self.parser.format()
+        self.cursor.state.parser.format()
     }
 
     /// Other formats that fit the content as well and would give other items. Usually none.
@@ -123,15 +130,45 @@ impl Reader {
 
     /// What has been passed over so far.
     pub fn extras(&self) -> Extras {
-        match &self.parser {
-            Parser::Simh(parser) => parser.extras,
-            _ => Extras::default(),
+        let extras = self.cursor.state.extras;
+        match &self.cursor.state.parser {
+            Parser::Simh(simh) => {
+                Extras { big_endian: simh.big_endian, padded_to_four: simh.is_padded_to_four(), ..extras }
+            }
+            Parser::Tpc(tpc) => Extras { unpadded: tpc.padded == Some(false), ..extras },
+            Parser::Tif(tif) => Extras { big_endian: tif.big_endian, ..extras },
+            _ => extras,
         }
+    }
+
+    /// The first damage met, even if [salvaging](Self::salvage) went past it.
+    pub fn damage(&self) -> Option<&Damage> {
+        self.cursor.state.damage.as_ref()
+    }
+
+    /// Whether [salvaging](Self::salvage) might have reached blocks that this reader has not.
+    pub fn could_salvage(&self) -> bool {
+        use Cause::*;
+        let state = &self.cursor.state;
+        let at_end = |cause| {
+            matches!(
+                cause,
+                Truncated { .. }
+                    | Filler { .. }
+                    | StrayBytes
+                    | Expansion
+                    | CompressedFileUnfinished(_)
+                    | CompressedFileCorrupt(_)
+            )
+        };
+        let repeats_lengths = !matches!(state.parser, Parser::Tpc(_) | Parser::P7b);
+        let mid_image = self.damage().is_some_and(|damage| !at_end(damage.cause));
+        !state.salvaging && (state.extras.blocks_after_end || mid_image && repeats_lengths)
     }
 
     /// Where the last whole item ends. The file cut to this length is a sound image.
     pub fn offset(&self) -> u64 {
-        self.offset
+        self.cursor.state.offset
     }
 
     /// The length of the image in bytes.
@@ -155,105 +192,38 @@ impl Reader {
         self.source.skimming = skimming;
     }
 
-    /// Flags a stored AWS block as bad if the header after it disagrees: bytes lost or gained inside
-    /// the block show no other way.
-    pub(crate) fn distrust_unconfirmed(&mut self) {
-        self.wary = true;
-    }
-
-    /// After damage, moves to where items start again, if they do, and returns the bytes skipped.
-    pub(crate) fn skip_damage(&mut self) -> Result<Option<u64>, Error> {
-        // If an unconfirmed block is short, the next header is inside what was taken for its data.
-        let from = match self.current {
-            Found::InPlace { offset, bad: true, .. } if matches!(self.parser, Parser::Aws(_)) => offset,
-            _ => self.offset + 1,
-        };
-        let found = resync::find(&mut self.source, &mut self.parser, from)?;
-        Ok(found.map(|offset| {
-            let skipped = offset.saturating_sub(self.offset);
-            (self.offset, self.current, self.ended) = (offset, Found::Mark, false);
-            skipped
-        }))
-    }
-
     /// The first `length` bytes of the current block, which must have that many.
     #[inline]
     pub(crate) fn data(&mut self, length: usize) -> Result<&[u8], Error> {
-        Ok(match self.current {
-            Found::InPlace { offset, .. } => {
-                self.source.bytes(offset, length).inspect_err(|_| self.ended = true)?
-            }
-            Found::Gathered(None) => &self.scratch[..length],
-            Found::Gathered(Some(_)) => &self.expander.data()[..length],
-            Found::Mark => &[],
-        })
+        self.cursor.data(&mut self.source, length)
+    }
+
+    pub(crate) fn scout(&mut self) -> Scout<'_> {
+        Scout::new(
+            &mut self.source,
+            &self.cursor,
+            self.lost_flags.as_ref().and_then(LostFlags::blocks_to_next),
+        )
     }
 
     #[inline]
     pub(crate) fn advance(&mut self) -> Result<Option<Outline>, Error> {
-        if self.lost_flags.is_none() { self.next_stored() } else { self.next_restored() }
+        if self.lost_flags.is_none() { self.cursor.advance(&mut self.source) } else { self.next_restored() }
     }
 
     #[cold]
     fn next_restored(&mut self) -> Result<Option<Outline>, Error> {
-        let flags = self.lost_flags.as_mut().filter(|_| !self.ended);
-        let item = if flags.map_or(Ok(false), LostFlags::is_left_out).inspect_err(|_| self.ended = true)? {
+        let state = &mut self.cursor.state;
+        let flags = self.lost_flags.as_mut().filter(|_| !state.ended);
+        let item = if flags.map_or(Ok(false), LostFlags::is_left_out).inspect_err(|_| state.ended = true)? {
             // Like a mark, it has no data to fetch.
-            self.current = Found::Mark;
-            Some(Outline::Block { length: 0, bad: true })
+            state.current = Found::Mark;
+            Some(PLACEHOLDER)
         } else {
-            self.next_stored()?
+            self.cursor.advance(&mut self.source)?
         };
         Ok(item.zip(self.lost_flags.as_mut()).map(|(item, flags)| flags.pass(item)))
     }
-
-    #[inline]
-    fn next_stored(&mut self) -> Result<Option<Outline>, Error> {
-        if std::mem::replace(&mut self.ended, true) {
-            return Ok(None);
-        }
-        let mut end = self.offset;
-        let chunk_before = self.previous_chunk();
-        let Some(mut found) = self.parser.next(&mut self.source, &mut end, &mut self.scratch)? else {
-            return Ok(None);
-        };
-        if let (true, Parser::Aws(parser), Found::InPlace { bad, .. }) = (self.wary, &self.parser, &mut found)
-        {
-            *bad = !aws::points_back(self.source.bytes(end, 4)?, parser.previous);
-        }
-        let outline = match found {
-            Found::Mark => Outline::Mark,
-            Found::InPlace { length, bad, .. } => Outline::Block { length, bad },
-            Found::Gathered(None) => Outline::Block { length: self.scratch.len(), bad: false },
-            Found::Gathered(Some(method)) => match self.expander.expand(&self.scratch, method) {
-                Ok(length) => Outline::Block { length, bad: false },
-                Err(cause) => {
-                    if let Parser::Aws(parser) = &mut self.parser {
-                        parser.previous = chunk_before;
-                    }
-                    return Err(cause.at(self.offset));
-                }
-            },
-        };
-        (self.offset, self.current, self.ended) = (end, found, false);
-        Ok(Some(outline))
-    }
-
-    /// The length of the AWS or HET chunk that ends at [`offset`](Self::offset).
-    fn previous_chunk(&self) -> u16 {
-        match &self.parser {
-            Parser::Aws(parser) => parser.previous,
-            _ => 0,
-        }
-    }
-}
-
-fn open_file(path: &Path) -> Result<Input, Error> {
-    // Asked before opening, which on a named pipe would wait for ever.
-    if !fs::metadata(path)?.is_file() {
-        return Err(not_a_regular_file().into());
-    }
-    Ok(Input::File(File::open(path)?))
 }
 
 impl Iterator for Reader {
@@ -271,7 +241,7 @@ impl fmt::Debug for Reader {
         formatter
             .debug_struct("Reader")
             .field("format", &self.format())
-            .field("offset", &self.offset)
+            .field("offset", &self.offset())
             .finish_non_exhaustive()
     }
 }

@@ -3,20 +3,31 @@
 //! Only formats that repeat their lengths can be trusted to be found: a candidate needs both copies
 //! to agree, and the item after it to parse as well.
 
-use std::io;
+use std::{io, ops::Range};
 
-use super::{Parser, Source};
+use super::{Extras, Parser, Source, faketape};
 use crate::Error;
 
 /// Longer blocks are rare enough that a length above this is taken for data.
 const LONGEST_SOUGHT: usize = u16::MAX as usize;
 
-/// The first offset at or after `from` where items start again, with `parser` made ready to go on.
-pub fn find(source: &mut Source, parser: &mut Parser, from: u64) -> Result<Option<u64>, Error> {
-    for offset in from..source.size() {
-        let Some(candidate) = candidate(source, parser, offset)? else { continue };
+/// The first offset `within` which items start again, with `parser` made ready to go on.
+pub fn find(
+    source: &mut Source,
+    parser: &mut Parser,
+    within: Range<u64>,
+    extras: &Extras,
+) -> Result<Option<u64>, Error> {
+    if matches!(parser, Parser::Tpc(_) | Parser::P7b) {
+        return Ok(None);
+    }
+    let from = within.start;
+    for offset in from..within.end.min(source.size()) {
+        let Some(candidate) = candidate(source, parser, offset, extras)? else { continue };
         let (mut trial, mut end, mut scratch) = (candidate.clone(), offset, Vec::new());
-        match (0..2).try_for_each(|_| trial.next(source, &mut end, &mut scratch).map(drop)) {
+        match (0..2)
+            .try_for_each(|_| trial.next(source, &mut end, &mut scratch, &mut Extras::default()).map(drop))
+        {
             Ok(()) => {
                 *parser = candidate;
                 return Ok(Some(marks_before(source, parser, from, offset)?));
@@ -28,12 +39,19 @@ pub fn find(source: &mut Source, parser: &mut Parser, from: u64) -> Result<Optio
     Ok(None)
 }
 
-fn candidate(source: &mut Source, parser: &Parser, offset: u64) -> io::Result<Option<Parser>> {
+fn candidate(
+    source: &mut Source,
+    parser: &Parser,
+    offset: u64,
+    extras: &Extras,
+) -> io::Result<Option<Parser>> {
     let ahead = source.bytes(offset, LONGEST_SOUGHT + 16)?;
     Ok(match parser {
         Parser::Simh(simh) => simh.starts_block(ahead).then(|| parser.clone()),
-        Parser::Aws(aws) => aws.restarted(ahead).map(Parser::Aws),
-        Parser::Tpc | Parser::P7b => None,
+        Parser::Aws(aws) => aws.restarted(ahead, extras).map(Parser::Aws),
+        Parser::Tif(tif) => tif.restarted(ahead, offset).map(Parser::Tif),
+        Parser::FakeTape(_) => faketape::Parser::restarted(ahead).map(Parser::FakeTape),
+        Parser::Tpc(_) | Parser::P7b => None,
     })
 }
 

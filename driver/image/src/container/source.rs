@@ -4,6 +4,7 @@ use std::{
     fs::File,
     io::{self, Read, Seek, SeekFrom},
     os::unix::fs::FileExt,
+    sync::{Arc, Mutex, PoisonError},
 };
 
 use crate::{Cause, Error};
@@ -18,9 +19,10 @@ const WORTH_SKIPPING: usize = 8 << 10;
 pub trait Stream: Read + Seek + Send {}
 impl<T: Read + Seek + Send> Stream for T {}
 
+#[derive(Clone)]
 pub enum Input {
-    File(File),
-    Stream(Box<dyn Stream>),
+    File(Arc<File>),
+    Stream(Arc<Mutex<dyn Stream>>),
 }
 
 pub struct Source {
@@ -35,12 +37,23 @@ pub struct Source {
 }
 
 impl Source {
-    pub fn new(mut input: Input) -> io::Result<Self> {
-        let size = match &mut input {
+    pub fn new(input: Input) -> io::Result<Self> {
+        let size = match &input {
             Input::File(file) => file.metadata()?.len(),
-            Input::Stream(stream) => stream.seek(SeekFrom::End(0))?,
+            Input::Stream(stream) => {
+                stream.lock().unwrap_or_else(PoisonError::into_inner).seek(SeekFrom::End(0))?
+            }
         };
-        Ok(Self {
+        Ok(Self::sized(input, size))
+    }
+
+    /// Another window on the same file.
+    pub fn fork(&self) -> Self {
+        Self::sized(self.input.clone(), self.size)
+    }
+
+    fn sized(input: Input, size: u64) -> Self {
+        Self {
             input,
             size,
             window: Vec::new(),
@@ -48,7 +61,7 @@ impl Source {
             filled: 0,
             read_ahead: GLANCE,
             skimming: true,
-        })
+        }
     }
 
     pub fn size(&self) -> u64 {
@@ -115,9 +128,10 @@ impl Source {
             self.window.resize(wanted, 0);
         }
         let (space, from) = (&mut self.window[kept..wanted], offset + kept as u64);
-        match &mut self.input {
+        match &self.input {
             Input::File(file) => file.read_exact_at(space, from)?,
             Input::Stream(stream) => {
+                let mut stream = stream.lock().unwrap_or_else(PoisonError::into_inner);
                 stream.seek(SeekFrom::Start(from))?;
                 stream.read_exact(space)?;
             }

@@ -2,7 +2,7 @@
 
 use std::{fmt, io::Write};
 
-use super::{aws, compression::Packer, p7b, simh, tpc};
+use super::{aws, compression::Packer, faketape, p7b, simh, tif, tpc};
 use crate::{Error, Format, ItemRef};
 
 /// Writes an image strictly to its format's standard.
@@ -14,13 +14,21 @@ pub struct Writer<W: Write> {
     format: Format,
     framed: Vec<u8>,
     previous_chunk: u16,
+    tif_place: tif::Place,
     packer: Option<Packer>,
 }
 
 impl<W: Write> Writer<W> {
     /// Starts an image.
     pub fn new(out: W, format: Format) -> Self {
-        Self { out, format, framed: Vec::new(), previous_chunk: 0, packer: None }
+        Self {
+            out,
+            format,
+            framed: Vec::new(),
+            previous_chunk: 0,
+            tif_place: tif::Place::default(),
+            packer: None,
+        }
     }
 
     /// The format being written.
@@ -37,6 +45,8 @@ impl<W: Write> Writer<W> {
             Format::Simh | Format::E11 => simh::put_block(framed, data, bad, self.format == Format::Simh),
             Format::Tpc => tpc::put_block(framed, data),
             Format::P7b => p7b::put_block(framed, data),
+            Format::Tif => return self.write_tif(data),
+            Format::FakeTape => chunk = faketape::put_item(framed, data, chunk),
             Format::Aws => chunk = aws::put_block(framed, data, false, chunk),
             Format::Het => {
                 let packed = self.packer.get_or_insert_with(Packer::new).pack(data);
@@ -55,12 +65,22 @@ impl<W: Write> Writer<W> {
         Ok(self.out.write_all(&self.framed)?)
     }
 
+    fn write_tif(&mut self, data: &[u8]) -> Result<(), Error> {
+        self.framed.clear();
+        let next = tif::put_item(&mut self.framed, data, self.tif_place)?;
+        self.out.write_all(&self.framed)?;
+        self.tif_place = next;
+        Ok(())
+    }
+
     /// Writes a tape mark.
     pub fn write_mark(&mut self) -> Result<(), Error> {
         match self.format {
             Format::Simh | Format::E11 => self.out.write_all(&simh::MARK)?,
             Format::Tpc => self.out.write_all(&tpc::MARK)?,
             Format::P7b => self.out.write_all(&p7b::MARK)?,
+            Format::Tif => self.write_tif(&[])?,
+            Format::FakeTape => self.out.write_all(faketape::header(0, self.previous_chunk).as_bytes())?,
             Format::Aws | Format::Het => self.out.write_all(&aws::mark(self.previous_chunk))?,
         }
         self.previous_chunk = 0;

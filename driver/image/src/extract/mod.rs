@@ -1,5 +1,6 @@
 //! Copying a reel's files into a directory.
 
+mod output;
 mod pipeline;
 mod recipe;
 mod select;
@@ -16,8 +17,7 @@ pub use recipe::{Recipe, likely_reading};
 pub use select::Choice;
 
 use crate::{
-    Charset, Contents, Error, Packing, RecordFormat, Survey, TapeFile, printable_path,
-    survey::{Clues, Visitor},
+    Charset, Contents, Error, OpenFile, Packing, RecordFormat, ReelSet, Survey, TapeFile, printable_path,
 };
 use pipeline::Pipeline;
 
@@ -54,6 +54,8 @@ pub struct ExtractOptions {
     pub charset: Option<Charset>,
     /// Drop blanks from the end of each line of text.
     pub trim: bool,
+    /// Make each bad block as long as the sound ones, with zeros, so that later data stays in place.
+    pub fill_bad_blocks: bool,
 }
 
 /// A file that has been written.
@@ -90,7 +92,7 @@ pub enum ExtractError {
 
 /// Writes the chosen files of a reel one by one. It never replaces a file or follows a link.
 pub struct Extractor {
-    survey: Survey,
+    reels: ReelSet,
     writer: FileWriter,
     unmatched: Vec<Choice>,
     done: bool,
@@ -100,21 +102,30 @@ struct FileWriter {
     directory: PathBuf,
     options: ExtractOptions,
     gcos: Option<(Packing, Charset)>,
-    current: Option<(String, Pipeline<File>)>,
 }
 
 impl Extractor {
     /// Prepares to extract into `directory`, which is made when the first file needs it.
     pub fn new(survey: Survey, directory: impl AsRef<Path>, options: ExtractOptions) -> Self {
-        let unmatched = options.files.clone();
-        let writer =
-            FileWriter { directory: directory.as_ref().to_owned(), options, gcos: None, current: None };
-        Self { survey, writer, unmatched, done: false }
+        Self::of_set(survey.into(), directory, options)
     }
 
-    /// The survey, for the volume and any damage. It stops after the last file that can be chosen.
+    /// The same for a set of reels, whose files are joined.
+    pub fn of_set(reels: ReelSet, directory: impl AsRef<Path>, options: ExtractOptions) -> Self {
+        let unmatched = options.files.clone();
+        let writer = FileWriter { directory: directory.as_ref().to_owned(), options, gcos: None };
+        Self { reels, writer, unmatched, done: false }
+    }
+
+    /// The first reel's survey, for the volume and any damage. It stops after the last file that can
+    /// be chosen.
     pub fn survey(&self) -> &Survey {
-        &self.survey
+        &self.reels.surveys()[0]
+    }
+
+    /// All the reels.
+    pub fn reels(&self) -> &ReelSet {
+        &self.reels
     }
 
     /// The choices that no file has matched so far.
@@ -124,19 +135,18 @@ impl Extractor {
 
     fn next_file(&mut self) -> Result<Option<Extracted>, ExtractError> {
         while !self.done {
-            let Some(mut file) = self.survey.next_file(&mut self.writer)? else { break };
+            let Some(open) = self.reels.open_file()? else { break };
+            let (file, clues) = (open.description(), open.clues());
+            if file.contents == Some(Contents::Gcos) {
+                self.writer.gcos = Some((clues.packing, clues.charset));
+            }
             let choices = &self.writer.options.files;
             self.done = !choices.is_empty() && choices.iter().all(|choice| choice.ends_by(file.number));
-            if let Some((output, pipeline)) = &mut self.writer.current {
-                let output_bytes = pipeline
-                    .finish(&mut file.problems)
-                    .map_err(cannot_write(&self.writer.directory, output))?;
-                self.unmatched.retain(|choice| !choice.matches(&file));
-                let extracted =
-                    Extracted { output: output.clone(), output_bytes, recipe: pipeline.recipe, file };
-                self.writer.current = None;
-                return Ok(Some(extracted));
+            if choices.is_empty() || choices.iter().any(|choice| choice.matches(file)) {
+                self.unmatched.retain(|choice| !choice.matches(file));
+                return self.writer.write(open).map(Some);
             }
+            open.finish()?;
         }
         Ok(None)
     }
@@ -146,42 +156,35 @@ impl Iterator for Extractor {
     type Item = Result<Extracted, ExtractError>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        let result = self.next_file();
-        self.done |= result.is_err();
-        if let Some((unfinished, _)) = self.writer.current.take() {
-            // The error in hand says more than a failure to tidy up would.
-            let _ = fs::remove_file(self.writer.directory.join(unfinished));
-        }
-        result.transpose()
+        self.next_file().inspect_err(|_| self.done = true).transpose()
     }
 }
 
-impl Visitor for FileWriter {
-    type Error = ExtractError;
-
-    fn wants(&mut self, file: &TapeFile, clues: &Clues) -> Result<bool, ExtractError> {
-        if file.contents == Some(Contents::Gcos) {
-            self.gcos = Some((clues.packing, clues.charset));
-        }
-        let choices = &self.options.files;
-        if !choices.is_empty() && !choices.iter().any(|choice| choice.matches(file)) {
-            return Ok(false);
-        }
-        let name = output_name(file, self.options.mode);
+impl FileWriter {
+    fn write(&self, open: OpenFile<'_>) -> Result<Extracted, ExtractError> {
+        let name = output_name(open.description(), self.options.mode);
+        let path = self.directory.join(&name);
         let out = fs::create_dir_all(&self.directory)
             .map_err(
                 |error| if self.directory.exists() { io::ErrorKind::NotADirectory.into() } else { error },
             )
-            .and_then(|()| File::create_new(self.directory.join(&name)))
+            .and_then(|()| File::create_new(&path))
             .map_err(cannot_write(&self.directory, &name))?;
-        let recipe = Recipe::choose(&self.options, file, clues, self.gcos);
-        self.current = Some((name, Pipeline::new(out, recipe, &self.options, file, clues)));
-        Ok(true)
+        // The error in hand says more than a failure to tidy up would.
+        self.fill(open, out, name).inspect_err(|_| drop(fs::remove_file(path)))
     }
 
-    fn block(&mut self, data: &[u8]) -> Result<(), ExtractError> {
-        let Some((name, pipeline)) = &mut self.current else { return Ok(()) };
-        pipeline.block(data).map_err(cannot_write(&self.directory, name))
+    fn fill(&self, mut open: OpenFile<'_>, out: File, output: String) -> Result<Extracted, ExtractError> {
+        let (file, clues) = (open.description(), open.clues());
+        let recipe = Recipe::choose(&self.options, file, clues, self.gcos);
+        let mut pipeline = Pipeline::new(out, recipe, &self.options, file, clues);
+        while let Some(block) = open.next_block()? {
+            pipeline.block(block).map_err(cannot_write(&self.directory, &output))?;
+        }
+        let mut file = open.finish()?;
+        let output_bytes =
+            pipeline.finish(&mut file.problems).map_err(cannot_write(&self.directory, &output))?;
+        Ok(Extracted { output, output_bytes, recipe: pipeline.recipe, file })
     }
 }
 

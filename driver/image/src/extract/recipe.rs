@@ -3,7 +3,11 @@
 use serde::Serialize;
 
 use super::{ExtractOptions, Mode};
-use crate::{Charset, Contents, Label, Packing, RecordFormat, TapeFile, records::Kind, survey::Clues};
+use crate::{
+    Charset, Contents, Label, Packing, RecordFormat, TapeFile,
+    records::Kind,
+    survey::{Clues, guess_from},
+};
 
 const CARD_COLUMNS: usize = 80;
 
@@ -60,15 +64,27 @@ impl Recipe {
         recipe
     }
 
-    /// Settles what ends a line of text, given the first block's character codes. Returns whether
-    /// the text brings its own line ends.
-    pub(super) fn find_lines(&mut self, options: &ExtractOptions, clues: &Clues, codes: &[u8]) -> bool {
-        let kind = self.record_format.map(|format| format.kind);
+    /// Settles what ends a line of text. Returns whether the text brings its own line ends.
+    pub(super) fn find_lines(
+        &mut self,
+        options: &ExtractOptions,
+        label: Option<&Label>,
+        clues: &Clues,
+    ) -> bool {
         let told = options.record_format.is_some() || options.record_length.is_some();
-        if told || !matches!(kind, None | Some(Kind::Fixed | Kind::Undefined)) {
+        let Some(charset) = self.charset.filter(|_| !told) else { return false };
+        let sample: Vec<_> =
+            clues.sample.iter().map(|block| self.packing.characters(block, charset)).collect();
+        let table = charset.table();
+        let has_line_feed = sample.iter().flatten().any(|&code| table[usize::from(code)] == '\n');
+        let is_ascii = charset.is_ascii();
+        if is_ascii && has_line_feed && label.is_some_and(|label| label.has_own_line_ends) {
+            return true;
+        }
+        let kind = self.record_format.map(|format| format.kind);
+        if !matches!(kind, None | Some(Kind::Fixed | Kind::Undefined)) {
             return false;
         }
-        let is_ascii = self.charset == Some(Charset::ASCII);
         let is_text =
             matches!(clues.contents, Some(Contents::AsciiText | Contents::EbcdicText | Contents::BcdText));
         if kind.is_none() && clues.variable && self.packing == Packing::Bytes {
@@ -76,13 +92,15 @@ impl Recipe {
             return false;
         }
         // A stray line feed in labelled card images does not make them a stream; one among text does.
-        let has_line_ends = codes.contains(&b'\n') && (self.record_length.is_none() || is_text);
+        let has_line_ends = has_line_feed && (self.record_length.is_none() || is_text);
         if is_ascii && (has_line_ends || matches!(clues.contents, Some(Contents::Dos11 | Contents::Multics)))
         {
             (self.record_format, self.record_length) = (None, None);
             return true;
         }
-        let cards = is_text && codes.len() > CARD_COLUMNS && codes.len().is_multiple_of(CARD_COLUMNS);
+        let cards = is_text
+            && sample.iter().any(|codes| codes.len() > CARD_COLUMNS)
+            && sample.iter().all(|codes| codes.len().is_multiple_of(CARD_COLUMNS));
         if cards && self.record_length.is_none() && kind != Some(Kind::Undefined) {
             (self.record_format, self.record_length) =
                 (Some(RecordFormat::plain(Kind::Fixed)), Some(CARD_COLUMNS));
@@ -115,7 +133,7 @@ pub fn likely_reading(
     packing: Option<Packing>,
     charset: Option<Charset>,
 ) -> (Packing, Charset) {
-    let clues = Clues::find(block, false);
+    let clues = Clues::from_header(block).unwrap_or_else(|| guess_from(&[block.to_vec()], false));
     settle(packing, charset, (clues.packing, clues.charset))
 }
 
@@ -126,6 +144,12 @@ fn settle(
     charset: Option<Charset>,
     likely: (Packing, Charset),
 ) -> (Packing, Charset) {
+    // Text that is ASCII only without its top bit is not what anyone means by Latin-1.
+    let charset = if charset == Some(Charset::ASCII) && likely.1 == Charset::ASCII_7 {
+        Some(likely.1)
+    } else {
+        charset
+    };
     match (packing, charset) {
         (Some(packing), Some(charset)) => (packing, charset),
         (None, None) => likely,

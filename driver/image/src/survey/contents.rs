@@ -1,4 +1,4 @@
-//! Recognising what a file holds from its first block.
+//! Recognising what a file holds from its first blocks.
 
 use std::fmt;
 
@@ -11,13 +11,16 @@ use super::{
 };
 use crate::{
     Charset, Packing, printable,
-    records::{Deblocker, Kind, Shape},
+    records::{Deblocker, IBM_SHORTEST_BLOCK, Kind, Shape},
+    text::swap_pairs,
 };
 
 const MULTICS_HEADER: u64 = 0o670_314_355_245;
 /// `GE  600 BTL ` in Honeywell BCD.
 const GCOS_LABEL: [u64; 2] = [0o272_520_200_600, 0o002_022_634_320];
-const DOS11_HEADER_LENGTH: usize = 14;
+pub const DOS11_HEADER_LENGTH: usize = 14;
+/// DOS/BATCH had no third word of the name.
+const SHORT_DOS11_HEADER_LENGTH: usize = 12;
 const RADIX_50: &[u8; 40] = b" ABCDEFGHIJKLMNOPQRSTUVWXYZ$.%0123456789";
 
 /// What a file appears to hold.
@@ -53,6 +56,14 @@ pub enum Contents {
     SevenTrack,
 }
 
+impl Contents {
+    /// Whether the program that wrote this made every block a multiple of one length.
+    pub(crate) fn has_uniform_blocks(self) -> bool {
+        use Contents::*;
+        matches!(self, Tar | Cpio | Dump | Dos11 | VmsBackup | Tops10Backup | Multics)
+    }
+}
+
 impl fmt::Display for Contents {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         formatter.pad(match self {
@@ -73,7 +84,7 @@ impl fmt::Display for Contents {
     }
 }
 
-/// What one block gives away.
+/// What the start of a file gives away.
 #[derive(Clone, Debug)]
 pub struct Clues {
     pub contents: Option<Contents>,
@@ -83,14 +94,25 @@ pub struct Clues {
     /// The likeliest way to read the block as text.
     pub charset: Charset,
     pub packing: Packing,
-    /// IBM descriptor words account for the whole block.
+    /// IBM descriptor words account for the blocks.
     pub variable: bool,
+    /// The first few sound blocks.
+    pub sample: Vec<Vec<u8>>,
 }
 
 impl Default for Clues {
     fn default() -> Self {
         let (charset, packing) = (Charset::ASCII, Packing::Bytes);
-        Self { contents: None, name: None, created: None, volume: None, charset, packing, variable: false }
+        Self {
+            contents: None,
+            name: None,
+            created: None,
+            volume: None,
+            charset,
+            packing,
+            variable: false,
+            sample: Vec::new(),
+        }
     }
 }
 
@@ -99,25 +121,47 @@ impl Clues {
         Self { contents: Some(contents), ..Self::default() }
     }
 
-    /// `nine_track` rules out the six-bit codes.
-    pub fn find(block: &[u8], nine_track: bool) -> Self {
-        let systems = [unix, dos11, vms_backup, tops10_backup, honeywell];
-        systems.iter().find_map(|recognise| recognise(block)).unwrap_or_else(|| plain(block, nine_track))
+    /// What a system's own header in `block` says, if it has one.
+    pub fn from_header(block: &[u8]) -> Option<Self> {
+        [unix, dos11, vms_backup, tops10_backup, honeywell].iter().find_map(|recognise| recognise(block))
+    }
+
+    /// The same, for an archive whose header reads only with each pair of bytes exchanged.
+    pub fn from_swapped_header(block: &[u8]) -> Option<Self> {
+        let mut space = Vec::new();
+        let swapped = swap_pairs(block, &mut space);
+        // A tar header's sum is the same either way round, and its digits may be too.
+        let surely = swapped.get(257..262) == Some(b"ustar");
+        unix(swapped).or_else(|| vms_backup(swapped)).filter(|_| surely || Self::from_header(block).is_none())
     }
 }
 
-fn plain(block: &[u8], nine_track: bool) -> Clues {
-    let mut records = Vec::new();
-    let exact = block.len() > 8 && block[..4] == ((block.len() as u32) << 16).to_be_bytes();
-    let variable = exact
-        && Deblocker::new(Kind::Variable).split(block, &mut |piece, _| records.extend_from_slice(piece))
-            == Shape::Sound;
+/// The records of each block, if IBM's descriptor words account for them all.
+fn variable_records(blocks: &[Vec<u8>]) -> Option<Vec<Vec<u8>>> {
+    let exact = |block: &Vec<u8>| block.len() > 8 && block[..4] == ((block.len() as u32) << 16).to_be_bytes();
+    let (first, rest) = blocks.split_first()?;
+    if !exact(first) || !rest.iter().all(|block| exact(block) || block.len() <= IBM_SHORTEST_BLOCK) {
+        return None;
+    }
+    let (mut deblocker, mut sound) = (Deblocker::new(Kind::Variable), false);
+    let records = blocks.iter().map(|block| {
+        let mut records = Vec::new();
+        sound |= deblocker.split(block, &mut |piece, _| records.extend_from_slice(piece)) == Shape::Sound;
+        records
+    });
+    Some(records.collect()).filter(|_| sound)
+}
+
+/// A guess from blocks that have no header. `nine_track` rules out the six-bit codes.
+pub fn guess_from(blocks: &[Vec<u8>], nine_track: bool) -> Clues {
+    let records = variable_records(blocks);
+    let variable = records.is_some();
     let Guess { charset, is_text, varied } =
-        guess::charset(if variable { &records } else { block }, nine_track || variable);
+        guess::charset(records.as_deref().unwrap_or(blocks), nine_track || variable);
     let contents = match charset {
         _ if !is_text && variable => Some(Contents::VariableRecords),
         _ if !is_text => (charset.is_six_bit() && varied).then_some(Contents::SevenTrack),
-        Charset::ASCII => Some(Contents::AsciiText),
+        Charset::ASCII | Charset::ASCII_7 => Some(Contents::AsciiText),
         Charset::EBCDIC => Some(Contents::EbcdicText),
         _ => Some(Contents::BcdText),
     };
@@ -132,7 +176,7 @@ fn unix(block: &[u8]) -> Option<Clues> {
 }
 
 /// Early archives have no magic number, but every header has its checksum.
-fn is_tar(block: &[u8]) -> bool {
+pub fn is_tar(block: &[u8]) -> bool {
     let Some(header) = block.first_chunk::<512>() else { return false };
     let field = &header[148..156];
     let sum = |bytes: &[u8]| bytes.iter().map(|&byte| u32::from(byte)).sum::<u32>();
@@ -158,9 +202,11 @@ fn is_dump(block: &[u8]) -> bool {
 }
 
 /// Seven words: name (two) and extension in RADIX-50, owner, protection, date, and more name.
-fn dos11(block: &[u8]) -> Option<Clues> {
-    let header: &[u8; DOS11_HEADER_LENGTH] = block.try_into().ok()?;
-    let word = |index: usize| u16::from_le_bytes([header[2 * index], header[2 * index + 1]]);
+pub fn dos11(header: &[u8]) -> Option<Clues> {
+    if ![SHORT_DOS11_HEADER_LENGTH, DOS11_HEADER_LENGTH].contains(&header.len()) {
+        return None;
+    }
+    let word = |index: usize| header.as_chunks().0.get(index).copied().map_or(0, u16::from_le_bytes);
     let letters = |index: usize| -> Option<String> {
         let word = usize::from(word(index));
         [word / 1600, word / 40 % 40, word % 40]
@@ -222,7 +268,7 @@ fn honeywell(block: &[u8]) -> Option<Clues> {
             let field = |range| {
                 codes.get(range).map(|codes| printable(charset.decode(codes).trim_matches([' ', '\0'])))
             };
-            Some(Volume { standard, serial: field(serial)?, owner: field(owner)? })
+            Some(Volume { standard, serial: field(serial)?, owner: field(owner)?, user_labels: Vec::new() })
         };
         if words.starts_with(&GCOS_LABEL) {
             let volume = volume(Standard::Gcos, Charset::HONEYWELL, 18..24, 12..18);

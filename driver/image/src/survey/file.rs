@@ -1,10 +1,9 @@
 //! What a survey reports.
 
-use std::fmt;
-
 use serde::Serialize;
 
-use super::{contents::Contents, date::Date, labels::Label};
+use super::{contents::Contents, date::Date, labels::Label, problem::Problem};
+use crate::is_default;
 
 /// How many of a file's bad blocks are listed by number.
 const LISTED_BAD_BLOCKS: usize = 100;
@@ -53,8 +52,14 @@ pub struct TapeFile {
     pub created: Option<Date>,
     /// The rest of what its labels say.
     pub label: Option<Label>,
-    /// What its first block looks like.
+    /// What its first blocks look like.
     pub contents: Option<Contents>,
+    /// Its labels or its archive's header read only with each pair of bytes exchanged.
+    #[serde(skip_serializing_if = "is_default")]
+    pub byte_swapped: bool,
+    /// In a [set](crate::ReelSet) of several, the reels that hold it, counted from 1.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub reels: Vec<usize>,
     /// Its blocks, without its labels.
     #[serde(flatten)]
     pub tally: Tally,
@@ -78,86 +83,30 @@ impl TapeFile {
         self.tally.add(length, bad);
     }
 
-    pub(super) fn report(&mut self, problem: Problem) {
-        if !self.problems.contains(&problem) {
-            self.problems.push(problem);
+    /// Takes in the part of the file that is on the next reel.
+    pub(crate) fn append(&mut self, part: Self) {
+        let (ours, theirs) = (self.tally, part.tally);
+        let shortest =
+            [ours, theirs].into_iter().filter(|tally| tally.blocks > 0).map(|tally| tally.min_block).min();
+        self.tally = Tally {
+            blocks: ours.blocks + theirs.blocks,
+            bad_blocks: ours.bad_blocks + theirs.bad_blocks,
+            bytes: ours.bytes + theirs.bytes,
+            min_block: shortest.unwrap_or(0),
+            max_block: ours.max_block.max(theirs.max_block),
+        };
+        self.first_bad_blocks.extend(part.first_bad_blocks);
+        self.first_bad_blocks.truncate(LISTED_BAD_BLOCKS);
+        part.problems.into_iter().for_each(|problem| self.report(problem));
+        if let Some((label, later)) = self.label.as_mut().zip(part.label) {
+            label.continued = later.continued;
+            label.trailer_blocks = label.trailer_blocks.zip(later.trailer_blocks).map(|(a, b)| a + b);
         }
     }
-}
 
-/// Something wrong or doubtful about a file.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[serde(tag = "kind", rename_all = "kebab-case")]
-#[non_exhaustive]
-pub enum Problem {
-    /// Blocks were read with errors.
-    BadBlocks {
-        /// How many.
-        count: u64,
-    },
-    /// A label was read with an error.
-    BadLabel,
-    /// The trailer counts a different number of blocks.
-    WrongBlockCount {
-        /// The trailer's count.
-        trailer: u64,
-        /// The blocks found.
-        found: u64,
-    },
-    /// A labelled file has no trailer.
-    NoTrailer,
-    /// The image is damaged before the file ends.
-    CutShort,
-    /// Blocks do not follow the record format. Found only by extracting.
-    MalformedBlocks {
-        /// How many.
-        count: u64,
-    },
-    /// Blocks end in part of a fixed record. Found only by extracting.
-    UnevenBlocks {
-        /// How many.
-        count: u64,
-    },
-    /// The last spanned record does not end. Found only by extracting.
-    UnfinishedRecord,
-    /// Seven-track blocks have frames of both parities. Found only by extracting.
-    ParityErrors {
-        /// How many blocks.
-        count: u64,
-    },
-}
-
-impl Problem {
-    /// Whether data is known to be missing or doubtful. Sound reels often lack trailers and have
-    /// uneven blocks, so those two are only warnings.
-    pub fn is_damage(&self) -> bool {
-        !matches!(self, Self::NoTrailer | Self::UnevenBlocks { .. })
-    }
-}
-
-impl fmt::Display for Problem {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let blocks = |count: u64| if count == 1 { "block" } else { "blocks" };
-        match *self {
-            Self::BadBlocks { count } => write!(formatter, "{count} bad {}", blocks(count)),
-            Self::BadLabel => write!(formatter, "a label is a bad block"),
-            Self::WrongBlockCount { trailer, found } => {
-                write!(
-                    formatter,
-                    "the trailer label counts {trailer} {}, but the file has {found}",
-                    blocks(trailer)
-                )
-            }
-            Self::NoTrailer => write!(formatter, "no trailer label, so the file may be incomplete"),
-            Self::CutShort => write!(formatter, "cut short by damage to the image"),
-            Self::MalformedBlocks { count } => {
-                write!(formatter, "{count} {} not in the record format; the bytes are kept", blocks(count))
-            }
-            Self::UnevenBlocks { count } => {
-                write!(formatter, "{count} {} ending in a short record", blocks(count))
-            }
-            Self::UnfinishedRecord => write!(formatter, "the last record is unfinished"),
-            Self::ParityErrors { count } => write!(formatter, "{count} {} with parity errors", blocks(count)),
+    pub(crate) fn report(&mut self, problem: Problem) {
+        if !self.problems.iter_mut().any(|known| known.absorb(problem)) {
+            self.problems.push(problem);
         }
     }
 }

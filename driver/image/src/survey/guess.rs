@@ -1,10 +1,11 @@
-//! Guessing a block's character set by how much of it reads as ordinary text.
+//! Guessing the character set of some blocks by how much of them reads as ordinary text.
 
 use std::sync::LazyLock;
 
 use crate::{Charset, text::parity};
 
-const SAMPLE: usize = 2048;
+/// Bytes looked at, shared among the blocks.
+const SAMPLE: usize = 4096;
 /// With fewer different frames than this, one parity throughout is no evidence of seven tracks.
 const VARIED: usize = 6;
 
@@ -20,8 +21,8 @@ struct Candidate {
     table: [char; 256],
 }
 
-static CANDIDATES: LazyLock<[Candidate; 5]> = LazyLock::new(|| {
-    [Charset::ASCII, Charset::EBCDIC, Charset::BCD, Charset::HONEYWELL, Charset::BURROUGHS]
+static CANDIDATES: LazyLock<[Candidate; 6]> = LazyLock::new(|| {
+    [Charset::ASCII, Charset::EBCDIC, Charset::ASCII_7, Charset::BCD, Charset::HONEYWELL, Charset::BURROUGHS]
         .map(|charset| Candidate { charset, table: charset.table() })
 });
 
@@ -39,6 +40,25 @@ impl Counts {
         self.mean(candidate, |character| test(character).into())
     }
 
+    fn is_text(&self, candidate: &Candidate) -> bool {
+        self.percentage(candidate, |character| {
+            character.is_ascii_graphic() || character.is_ascii_whitespace()
+        }) >= 95
+    }
+
+    /// Whether the top bit is nearly always set, or is a parity bit.
+    fn has_spare_top_bit(&self) -> bool {
+        let count = |test: fn(u8) -> bool| -> usize {
+            self.0.iter().filter(|&&(byte, _)| byte != 0 && test(byte)).map(|&(_, count)| count).sum()
+        };
+        let tests = [
+            |byte| byte >= 0x80,
+            |byte: u8| byte.count_ones() % 2 == 1,
+            |byte: u8| byte.count_ones() % 2 != 1,
+        ];
+        self.0.len() >= VARIED && tests.into_iter().any(|test| count(test) * 10 >= count(|_| true) * 9)
+    }
+
     /// The earliest of the candidates that read best, with its score.
     fn best(&self, candidates: &'static [Candidate]) -> (&'static Candidate, usize) {
         let scored = candidates.iter().rev().map(|candidate| (candidate, self.mean(candidate, likelihood)));
@@ -46,25 +66,34 @@ impl Counts {
     }
 }
 
-pub fn charset(block: &[u8], nine_track: bool) -> Guess {
-    let end = block.iter().rposition(|&byte| byte != 0).map_or(0, |last| last + 1);
-    let sample = &block[..end.min(SAMPLE)];
+pub fn charset(blocks: &[Vec<u8>], nine_track: bool) -> Guess {
+    let samples = blocks.iter().map(|block| {
+        let end = block.iter().rposition(|&byte| byte != 0).map_or(0, |last| last + 1);
+        &block[..end.min(SAMPLE / blocks.len())]
+    });
+    let samples: Vec<&[u8]> = samples.collect();
     let mut table = [0; 256];
-    sample.iter().for_each(|&byte| table[usize::from(byte)] += 1);
+    samples.iter().copied().flatten().for_each(|&byte| table[usize::from(byte)] += 1);
     let mut counts = Counts((0..=u8::MAX).zip(table).filter(|&(_, count)| count > 0).collect());
     let varied = counts.0.len() >= VARIED;
-    let (eight_bit, six_bit) = CANDIDATES.split_at(2);
+    let (eight_bit, top_bit, six_bit) = (&CANDIDATES[..2], &CANDIDATES[2], &CANDIDATES[3..]);
 
-    let (best, score) = counts.best(eight_bit);
-    let is_text = counts
-        .percentage(best, |character| character.is_ascii_graphic() || character.is_ascii_whitespace())
-        >= 95;
+    let (mut best, score) = counts.best(eight_bit);
+    // Much of EBCDIC would pass for letters without its top bit, so that reading comes last.
+    if !counts.is_text(best) && counts.has_spare_top_bit() && counts.is_text(top_bit) {
+        best = top_bit;
+    }
+    let is_text = counts.is_text(best);
     let as_bytes = Guess { charset: best.charset, is_text, varied };
 
     // Columns of ASCII figures fit in six bits too.
     let figures = counts.0.iter().all(|(byte, _)| b"0123456789 .,+-\r\n\t".contains(byte));
-    let one_parity = varied && sample.is_ascii() && parity::wrong_frames(sample) <= sample.len() / 32;
-    if nine_track || figures || !(parity::is_stripped(sample) || one_parity) {
+    let stripped = samples.iter().all(|sample| parity::is_stripped(sample));
+    let regular = samples.iter().filter(|sample| parity::wrong_frames(sample) <= sample.len() / 32).count();
+    // A block of small bytes has no wrong frames, and so is no evidence of parity.
+    let small = samples.iter().filter(|sample| parity::is_stripped(sample)).count();
+    let one_parity = varied && (regular - small) * 2 >= samples.len() - small;
+    if nine_track || figures || samples.iter().any(|sample| !sample.is_ascii()) || !(stripped || one_parity) {
         return as_bytes;
     }
     // Zero is blank in one six-bit code and a digit in the others, but mostly it is just zero.

@@ -1,15 +1,14 @@
-//! ANSI and IBM standard labels: 80-character blocks before and after each file's data.
-//!
-//! Columns are counted from 1, as the standards count them. A field that does not parse is absent.
+//! What ANSI and IBM standard labels say of a reel and of its files.
 
-use std::{fmt, ops::RangeInclusive, sync::LazyLock};
+use std::{fmt, ops::RangeInclusive};
 
 use serde::Serialize;
 
-use super::date::Date;
-use crate::{Charset, RecordFormat, printable};
-
-pub const LABEL_LENGTH: usize = 80;
+use super::{
+    card::{Card, Group},
+    date::Date,
+};
+use crate::{Charset, RecordFormat};
 
 /// Whose rules a reel's labels follow.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -47,6 +46,9 @@ pub struct Volume {
     pub serial: String,
     /// The owner or installation; often empty.
     pub owner: String,
+    /// Its `UVL` labels, whole.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub user_labels: Vec<String>,
 }
 
 /// What a file's header and trailer labels say of it. Its text is [`printable`].
@@ -73,6 +75,18 @@ pub struct Label {
     pub trailer_blocks: Option<u64>,
     /// The trailer says that the file goes on to another reel.
     pub continued: bool,
+    /// The serial of the first reel of its set.
+    #[serde(skip)]
+    pub(crate) set: String,
+    /// Its `UHL` and `UTL` labels, whole.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub user_labels: Vec<String>,
+    /// Where the trailer differs from the header, which is the one believed.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub disagreements: Vec<Disagreement>,
+    /// ANSI's carriage control `M`: the line ends are in the data.
+    #[serde(skip)]
+    pub(crate) has_own_line_ends: bool,
     /// ANSI's buffer offset.
     #[serde(skip)]
     pub(crate) block_prefix: usize,
@@ -81,88 +95,40 @@ pub struct Label {
     pub(crate) converted: bool,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Group {
-    Volume,
-    Header,
-    Trailer,
+/// A field in which a trailer label differs from its header.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Disagreement {
+    /// What the field is, such as `name`.
+    pub field: &'static str,
+    /// What the header says.
+    pub header: String,
+    /// What the trailer says.
+    pub trailer: String,
 }
 
-/// One label, decoded.
-pub struct Card {
-    pub group: Group,
-    /// `1` for `HDR1`; zero for a user label.
-    pub number: u32,
-    pub charset: Charset,
-    text: [char; LABEL_LENGTH],
+impl fmt::Display for Disagreement {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "{} {} in the header, {} in the trailer", self.field, self.header, self.trailer)
+    }
 }
 
-impl Card {
-    pub fn parse(block: &[u8]) -> Option<Self> {
-        static CODES: LazyLock<[(Charset, [char; 256]); 3]> = LazyLock::new(|| {
-            [Charset::ASCII, Charset::EBCDIC, Charset::BCD].map(|charset| (charset, charset.table()))
-        });
-        let bytes: &[u8; LABEL_LENGTH] = block.first_chunk()?;
-        CODES.iter().filter(|(charset, _)| !charset.is_six_bit() || bytes.is_ascii()).find_map(
-            |(charset, table)| {
-                let text = bytes.map(|byte| table[usize::from(byte)]);
-                let (group, number) = match (&text[..3], text[3].to_digit(10).filter(|&number| number > 0)) {
-                    (['V', 'O', 'L'], Some(number)) => (Group::Volume, number),
-                    (['H', 'D', 'R'], Some(number)) => (Group::Header, number),
-                    (['E', 'O', 'F' | 'V'], Some(number)) => (Group::Trailer, number),
-                    (['U', 'V', 'L'], _) => (Group::Volume, 0),
-                    (['U', 'H', 'L'], _) => (Group::Header, 0),
-                    (['U', 'T', 'L'], _) => (Group::Trailer, 0),
-                    _ => return None,
-                };
-                Some(Self { group, number, charset: *charset, text })
-            },
-        )
-    }
+/// The fields that a trailer must repeat, each with its label's number and its columns.
+const REPEATED_FIELDS: [(&str, u32, RangeInclusive<usize>); 6] = [
+    ("name", 1, 5..=21),
+    ("section", 1, 28..=31),
+    ("sequence", 1, 32..=35),
+    ("record format", 2, 5..=5),
+    ("block length", 2, 6..=10),
+    ("record length", 2, 11..=15),
+];
 
-    fn is_ansi(&self) -> bool {
-        self.charset == Charset::ASCII
-    }
-
-    fn columns(&self, columns: RangeInclusive<usize>) -> String {
-        self.text[columns.start() - 1..*columns.end()].iter().collect()
-    }
-
-    fn text(&self, columns: RangeInclusive<usize>) -> String {
-        printable(self.columns(columns).trim_matches([' ', '\0']))
-    }
-
-    fn figure(&self, columns: RangeInclusive<usize>) -> Option<u64> {
-        self.text(columns).parse().ok()
-    }
-
-    pub fn volume(&self) -> Volume {
+impl Volume {
+    /// From a `VOL1` label.
+    pub(super) fn new(card: &Card) -> Self {
         let (standard, owner) =
-            if self.is_ansi() { (Standard::Ansi, 38..=51) } else { (Standard::Ibm, 42..=51) };
-        Volume { standard, serial: self.text(5..=10), owner: self.text(owner) }
-    }
-
-    /// Initialising a reel leaves a `HDR1` of zeros, which stands for no file.
-    pub fn is_dummy(&self) -> bool {
-        self.text[4..].iter().all(|character| matches!(character, '0' | ' ')) && self.text[4] == '0'
-    }
-
-    pub fn name(&self) -> Option<String> {
-        Some(self.text(5..=21)).filter(|name| !name.is_empty())
-    }
-
-    pub fn created(&self) -> Option<Date> {
-        Date::from_label(&self.columns(42..=47))
-    }
-
-    /// Whether the trailer's count is `blocks`, as far as its digits go.
-    pub fn counts(&self, blocks: u64) -> bool {
-        self.block_count().is_none_or(|count| count == blocks || count == blocks % 1_000_000)
-    }
-
-    fn block_count(&self) -> Option<u64> {
-        let millions = self.figure(77..=80).filter(|_| !self.is_ansi()).unwrap_or(0);
-        Some(millions * 1_000_000 + self.figure(55..=60)?)
+            if card.is_ansi() { (Standard::Ansi, 38..=51) } else { (Standard::Ibm, 42..=51) };
+        Self { standard, serial: card.text(5..=10), owner: card.text(owner), user_labels: Vec::new() }
     }
 }
 
@@ -179,6 +145,10 @@ impl Label {
             record_length: None,
             trailer_blocks: None,
             continued: false,
+            set: String::new(),
+            user_labels: Vec::new(),
+            disagreements: Vec::new(),
+            has_own_line_ends: false,
             block_prefix: 0,
             converted: false,
         }
@@ -187,6 +157,7 @@ impl Label {
     /// Takes in a header or trailer. A trailer repeats its header, so it only fills gaps.
     pub(super) fn add(&mut self, card: &Card) {
         if card.number == 1 && self.sequence.is_none() {
+            self.set = card.text(22..=27);
             self.section = card.figure(28..=31);
             self.sequence = card.figure(32..=35);
             self.expires = Date::from_label(&card.columns(48..=53));
@@ -201,6 +172,23 @@ impl Label {
         }
     }
 
+    /// Notes where two sound labels of one number differ. Many systems leave a field blank or zero
+    /// in one of them.
+    pub(super) fn compare(&mut self, header: &Card, trailer: &Card) {
+        let given = |text: &str| text.chars().any(|character| character != '0');
+        for (field, _, columns) in
+            REPEATED_FIELDS.into_iter().filter(|(_, number, _)| *number == header.number)
+        {
+            let (header, trailer) = (header.text(columns.clone()), trailer.text(columns));
+            if given(&header)
+                && given(&trailer)
+                && header.trim_start_matches('0') != trailer.trim_start_matches('0')
+            {
+                self.disagreements.push(Disagreement { field, header, trailer });
+            }
+        }
+    }
+
     fn add_format(&mut self, card: &Card) {
         let letter = card.text(5..=5);
         self.block_length = card.figure(6..=10);
@@ -208,6 +196,7 @@ impl Label {
         self.record_format = letter.parse().ok();
         if card.is_ansi() {
             self.block_prefix = card.figure(51..=52).unwrap_or(0) as usize;
+            self.has_own_line_ends = card.text(37..=37) == "M";
         } else if self.record_format.is_some() {
             let blocking = card.text(39..=39).replace('R', "BS");
             self.record_format =

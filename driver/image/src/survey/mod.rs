@@ -4,20 +4,32 @@
 //! and keep older data behind the closing tape marks, so every block that is not a label belongs to
 //! some file.
 
+mod card;
 mod contents;
+mod data;
 mod date;
 mod file;
+mod groups;
 mod guess;
+mod items;
 mod labels;
+mod outlook;
+mod problem;
+mod sample;
 
-pub(crate) use contents::Clues;
+pub use card::is_header_label;
 pub use contents::Contents;
+pub(crate) use contents::{Clues, guess_from, is_tar};
+pub use data::{BlockState, Noise};
+pub(crate) use data::{OpenData, Passed};
 pub use date::Date;
-pub use file::{Problem, Tally, TapeFile};
-pub use labels::{Label, Standard, Volume};
+pub use file::{Tally, TapeFile};
+pub use labels::{Disagreement, Label, Standard, Volume};
+pub use problem::Problem;
+pub use sample::ByteOrder;
 
-use crate::{Damage, Error, Reader, container::Outline};
-use labels::{Card, Group, LABEL_LENGTH};
+use crate::{Damage, Error, Reader, text::swap_pairs};
+use items::Items;
 
 /// Streams the files of a reel, in bounded memory.
 ///
@@ -35,61 +47,51 @@ use labels::{Card, Group, LABEL_LENGTH};
 /// ```
 #[derive(Debug)]
 pub struct Survey {
-    reader: Reader,
-    /// An item that has been looked at but not taken.
-    ahead: Option<Outline>,
-    heed_labels: bool,
-    labelled: bool,
+    items: Items,
+    noise: Noise,
+    byte_order: ByteOrder,
     last_number: u64,
     volume: Option<Volume>,
-    tally: Tally,
-    marks: u64,
-    damage: Option<Damage>,
-}
-
-/// Takes the data of the files that it wants as a survey passes over them.
-pub(crate) trait Visitor {
-    type Error: From<Error>;
-
-    /// Whether to be given the blocks of `file`, of which only the start is known so far.
-    fn wants(&mut self, file: &TapeFile, clues: &Clues) -> Result<bool, Self::Error>;
-
-    fn block(&mut self, data: &[u8]) -> Result<(), Self::Error>;
-}
-
-struct Passer;
-
-impl Visitor for Passer {
-    type Error = Error;
-
-    fn wants(&mut self, _: &TapeFile, _: &Clues) -> Result<bool, Error> {
-        Ok(false)
-    }
-
-    fn block(&mut self, _: &[u8]) -> Result<(), Error> {
-        Ok(())
-    }
+    /// The file whose data is ahead.
+    open: Option<OpenData>,
+    /// The doubts about the framing that have been laid on a file.
+    doubts_reported: u64,
+    /// Blocks of noise that no file follows.
+    last_noise: u64,
+    swapped: Vec<u8>,
 }
 
 impl Survey {
     /// Starts at the reader's next item, which should be its first.
     pub fn new(reader: Reader) -> Self {
         Self {
-            reader,
-            ahead: None,
-            heed_labels: true,
-            labelled: false,
+            items: Items::new(reader),
+            noise: Noise::default(),
+            byte_order: ByteOrder::default(),
             last_number: 0,
             volume: None,
-            tally: Tally::default(),
-            marks: 0,
-            damage: None,
+            open: None,
+            doubts_reported: 0,
+            last_noise: 0,
+            swapped: Vec::new(),
         }
     }
 
     /// Like [`new`](Self::new), but takes ANSI and IBM labels for data.
     pub fn ignoring_labels(reader: Reader) -> Self {
-        Self { heed_labels: false, ..Self::new(reader) }
+        let mut survey = Self::new(reader);
+        survey.items.ignore_labels();
+        survey
+    }
+
+    /// Says what to make of very short blocks among the data.
+    pub fn set_noise(&mut self, noise: Noise) {
+        self.noise = noise;
+    }
+
+    /// Says whether to exchange the bytes of each pair in the data. Labels are read either way round.
+    pub fn set_byte_order(&mut self, byte_order: ByteOrder) {
+        self.byte_order = byte_order;
     }
 
     /// The volume label, known once the first file has been asked for.
@@ -99,202 +101,91 @@ impl Survey {
 
     /// Every block so far, labels included.
     pub fn tally(&self) -> Tally {
-        self.tally
+        self.items.tally
     }
 
     /// The tape marks so far.
     pub fn marks(&self) -> u64 {
-        self.marks
+        self.items.marks
     }
 
-    /// The damage that ended the survey, if any has.
+    /// The first damage met. Unless the reader is salvaging, it has ended the survey.
     pub fn damage(&self) -> Option<&Damage> {
-        self.damage.as_ref()
+        self.items.reader.damage()
     }
 
     /// The reader, for its format and offset.
     pub fn reader(&self) -> &Reader {
-        &self.reader
+        &self.items.reader
     }
 
-    pub(crate) fn next_file<V: Visitor>(&mut self, visitor: &mut V) -> Result<Option<TapeFile>, V::Error> {
-        let Some(mut file) = self.headers()? else { return Ok(None) };
-        file.tape_file = self.marks + 1;
-        file.first_block = self.tally.blocks;
-        file.number = if self.labelled { self.last_number + 1 } else { file.tape_file };
-        self.last_number = file.number;
-        let closed = self.data(&mut file, visitor)?;
-        if file.tally.bad_blocks > 0 {
-            file.report(Problem::BadBlocks { count: file.tally.bad_blocks });
+    /// The blocks of noise among the closing tape marks, which are laid on no file.
+    pub fn noise_after_files(&self) -> u64 {
+        self.last_noise
+    }
+
+    /// The file whose data is ahead, moving to the next if the last has been closed.
+    pub(crate) fn open(&mut self) -> Result<Option<&OpenData>, Error> {
+        if self.open.is_none() {
+            self.open = self.open_next()?;
         }
-        if !closed && self.damage.is_some() {
-            file.report(Problem::CutShort);
-        } else if self.labelled {
-            self.trailers(&mut file)?;
+        Ok(self.open.as_ref())
+    }
+
+    fn open_next(&mut self) -> Result<Option<OpenData>, Error> {
+        let mut file = TapeFile::default();
+        let labels = groups::headers(&mut self.items, &mut file, &mut self.volume)?;
+        if labels.is_empty() && self.items.peek()?.is_none() {
+            let noise = |problem: &Problem| {
+                if let Problem::NoiseAmongLabels { count } = problem { *count } else { 0 }
+            };
+            self.last_noise += file.problems.iter().map(noise).sum::<u64>();
+            return Ok(None);
+        }
+        file.tape_file = self.items.marks + 1;
+        file.first_block = self.items.tally.blocks;
+        file.number = (self.last_number + 1).max(if self.items.is_labelled() { 0 } else { file.tape_file });
+        self.last_number = file.number;
+        let mut open = OpenData::new(&mut self.items, file, labels, self.noise)?;
+        sample::look_at(&mut self.items, &mut open, self.byte_order)?;
+        if self.volume.is_none() {
+            self.volume = open.clues.volume.take();
+        }
+        Ok(Some(open))
+    }
+
+    /// Says whether the data of the coming blocks will mostly be passed over.
+    pub(crate) fn skim(&mut self, skimming: bool) {
+        self.items.reader.skim(skimming);
+    }
+
+    /// Moves over the open file's next block.
+    #[inline]
+    pub(crate) fn next_block(&mut self) -> Result<Option<Passed>, Error> {
+        self.open.as_mut().map_or(Ok(None), |open| open.next_block(&mut self.items))
+    }
+
+    /// The data of the block just passed.
+    #[inline]
+    pub(crate) fn data(&mut self, block: Passed) -> Result<&[u8], Error> {
+        let data = self.items.reader.data(block.length)?;
+        Ok(if self.open.as_ref().is_some_and(|open| open.swapping) {
+            swap_pairs(data, &mut self.swapped)
+        } else {
+            data
+        })
+    }
+
+    /// Passes over what is left of the open file, and its trailers.
+    pub(crate) fn close(&mut self) -> Result<Option<TapeFile>, Error> {
+        let Some(open) = self.open.take() else { return Ok(None) };
+        self.skim(true);
+        let mut file = open.close(&mut self.items)?;
+        let doubts = self.reader().extras().doubtful_items;
+        if doubts > std::mem::replace(&mut self.doubts_reported, doubts) {
+            file.report(Problem::DoubtfulFraming);
         }
         Ok(Some(file))
-    }
-
-    /// Moves to the start of the next file's data.
-    fn headers(&mut self) -> Result<Option<TapeFile>, Error> {
-        let mut file = TapeFile::default();
-        let mut in_group = false;
-        while let Some(item) = self.peek()? {
-            let Outline::Block { bad, .. } = item else {
-                self.take();
-                if file.label.is_some() {
-                    break;
-                }
-                in_group = false;
-                continue;
-            };
-            match self.card(in_group)?.filter(|card| card.group != Group::Trailer) {
-                // A second set of headers with no tape mark before it starts another file.
-                Some(card) if card.number == 1 && file.label.is_some() => break,
-                Some(card) if card.group == Group::Volume && card.number == 1 => {
-                    self.volume.get_or_insert_with(|| card.volume());
-                }
-                Some(card) if card.group == Group::Header && card.number > 0 && !card.is_dummy() => {
-                    add_label(&mut file, &card)
-                }
-                Some(_) => {}
-                None if bad && in_group && self.is_label_sized() => {}
-                None => return Ok(Some(file)),
-            }
-            if bad {
-                file.report(Problem::BadLabel);
-            }
-            (self.labelled, in_group) = (true, true);
-            self.take();
-        }
-        Ok(file.label.is_some().then_some(file))
-    }
-
-    /// Passes over a file's data, and says whether something other than the image's end closed it.
-    fn data<V: Visitor>(&mut self, file: &mut TapeFile, visitor: &mut V) -> Result<bool, V::Error> {
-        let mut wanted = None;
-        let closed = loop {
-            let (length, bad) = match self.peek()? {
-                Some(Outline::Block { length, bad }) => (length, bad),
-                Some(Outline::Mark) => {
-                    self.take();
-                    break true;
-                }
-                None => break false,
-            };
-            // Headers may follow a bootstrap or an unreadable volume label with no tape mark between.
-            let stray = file.tally.blocks == 1
-                && file.label.is_none()
-                && (self.labelled || file.tally.bad_blocks == 1);
-            if stray && self.card(false)?.is_some_and(|card| card.group == Group::Header) {
-                break true;
-            }
-            if wanted.is_none() && length > 0 {
-                let clues = self.look_at(file, length)?;
-                wanted = Some(visitor.wants(file, &clues)?);
-                self.reader.skim(wanted == Some(false));
-            }
-            if wanted == Some(true) {
-                visitor.block(self.reader.data(length)?)?;
-            }
-            file.add_block(length, bad);
-            self.take();
-        };
-        if wanted.is_none() {
-            visitor.wants(file, &Clues::default())?;
-        }
-        Ok(closed)
-    }
-
-    fn look_at(&mut self, file: &mut TapeFile, length: usize) -> Result<Clues, Error> {
-        let nine_track = file.label.as_ref().is_some_and(|label| !label.charset.is_six_bit());
-        let mut clues = Clues::find(self.reader.data(length)?, nine_track);
-        if file.label.is_some() && clues.contents == Some(Contents::Dos11) {
-            clues = Clues::default();
-        }
-        file.contents = clues.contents;
-        file.name = file.name.take().or(clues.name.take());
-        file.created = file.created.or(clues.created);
-        if self.volume.is_none() {
-            self.volume = clues.volume.take();
-        }
-        Ok(clues)
-    }
-
-    fn trailers(&mut self, file: &mut TapeFile) -> Result<(), Error> {
-        let mut found = false;
-        while let Some(Outline::Block { bad, .. }) = self.peek()? {
-            match self.card(true)? {
-                Some(card) if card.group == Group::Trailer => {
-                    add_label(file, &card);
-                    let trailer = file.label.as_ref().and_then(|label| label.trailer_blocks);
-                    if let Some(trailer) =
-                        trailer.filter(|_| card.number == 1 && !card.counts(file.tally.blocks))
-                    {
-                        file.problems.retain(|problem| !matches!(problem, Problem::WrongBlockCount { .. }));
-                        file.report(Problem::WrongBlockCount { trailer, found: file.tally.blocks });
-                    }
-                }
-                None if bad && file.label.is_some() && self.is_label_sized() => {}
-                _ => break,
-            }
-            if bad {
-                file.report(Problem::BadLabel);
-            }
-            found = true;
-            self.take();
-        }
-        if !found && file.label.is_some() {
-            file.report(Problem::NoTrailer);
-        }
-        Ok(())
-    }
-
-    /// The block ahead as a label. Until a reel has shown a label, only a `VOL1` may be overlong;
-    /// outside a group of labels, only a numbered one counts.
-    fn card(&mut self, in_group: bool) -> Result<Option<Card>, Error> {
-        let Some(Outline::Block { length: length @ LABEL_LENGTH.., .. }) =
-            self.ahead.filter(|_| self.heed_labels)
-        else {
-            return Ok(None);
-        };
-        Ok(Card::parse(self.reader.data(LABEL_LENGTH)?).filter(|card| {
-            let opens_reel = card.group == Group::Volume && card.number == 1;
-            (in_group || card.number > 0) && (length == LABEL_LENGTH || self.labelled || opens_reel)
-        }))
-    }
-
-    /// Whether the block ahead could be what is left of a label.
-    fn is_label_sized(&self) -> bool {
-        matches!(self.ahead, Some(Outline::Block { length, .. }) if length <= 2 * LABEL_LENGTH)
-    }
-
-    #[inline]
-    fn peek(&mut self) -> Result<Option<Outline>, Error> {
-        if self.ahead.is_none() {
-            match self.reader.advance() {
-                Err(Error::Damaged(damage)) => self.damage = Some(damage),
-                other => self.ahead = other?,
-            }
-        }
-        Ok(self.ahead)
-    }
-
-    #[inline]
-    fn take(&mut self) {
-        match self.ahead.take() {
-            Some(Outline::Block { length, bad }) => self.tally.add(length, bad),
-            Some(Outline::Mark) => self.marks += 1,
-            None => {}
-        }
-    }
-}
-
-fn add_label(file: &mut TapeFile, card: &Card) {
-    file.label.get_or_insert_with(|| Label::new(card.charset)).add(card);
-    if card.number == 1 {
-        file.name = file.name.take().or_else(|| card.name());
-        file.created = file.created.or_else(|| card.created());
     }
 }
 
@@ -302,6 +193,7 @@ impl Iterator for Survey {
     type Item = Result<TapeFile, Error>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        self.next_file(&mut Passer).inspect_err(|_| self.ahead = None).transpose()
+        let file = self.open().map(drop).and_then(|()| self.close());
+        file.inspect_err(|_| self.items.abandon()).transpose()
     }
 }

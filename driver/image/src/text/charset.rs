@@ -21,6 +21,7 @@ pub struct Charset(Code);
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 enum Code {
     Ascii,
+    SevenBitAscii,
     Ebcdic(u16),
     SixBit { name: &'static str, characters: &'static str },
 }
@@ -28,6 +29,8 @@ enum Code {
 impl Charset {
     /// ASCII. Bytes above 127 are read as Latin-1, so that none is lost.
     pub const ASCII: Self = Self(Code::Ascii);
+    /// ASCII whose top bit is to be dropped: always set, as Prime wrote it, or a parity bit.
+    pub const ASCII_7: Self = Self(Code::SevenBitAscii);
     /// EBCDIC code page 037. Parse a name such as `cp500` for the others.
     pub const EBCDIC: Self = Self(Code::Ebcdic(37));
     /// IBM seven-track BCD, with the commercial symbols.
@@ -44,12 +47,16 @@ impl Charset {
         let plain = CODE_PAGES.iter().map(|page| page.number);
         let pages = plain.chain(CODE_PAGES.iter().filter_map(|page| page.euro_number));
         let others = [Self::ASCII, Self::BCD, Self::BCD_FORTRAN, Self::HONEYWELL, Self::BURROUGHS];
-        others.into_iter().chain(pages.map(|number| Self(Code::Ebcdic(number))))
+        others.into_iter().chain(pages.map(|number| Self(Code::Ebcdic(number)))).chain([Self::ASCII_7])
     }
 
     /// Whether a character is six bits. Such a set ignores the top two bits of each byte.
     pub fn is_six_bit(self) -> bool {
         matches!(self.0, Code::SixBit { .. })
+    }
+
+    pub(crate) fn is_ascii(self) -> bool {
+        matches!(self.0, Code::Ascii | Code::SevenBitAscii)
     }
 
     /// The text that `bytes` stand for, one character each, control characters included.
@@ -61,6 +68,7 @@ impl Charset {
     pub(crate) fn table(self) -> [char; 256] {
         match self.0 {
             Code::Ascii => std::array::from_fn(|byte| char::from(byte as u8)),
+            Code::SevenBitAscii => std::array::from_fn(|byte| char::from(byte as u8 & 0x7F)),
             Code::Ebcdic(number) => ebcdic::table(number),
             Code::SixBit { characters, .. } => {
                 let mut repeated = characters.chars().cycle();
@@ -74,6 +82,7 @@ impl fmt::Display for Charset {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.0 {
             Code::Ascii => formatter.pad("ascii"),
+            Code::SevenBitAscii => formatter.pad("ascii7"),
             Code::Ebcdic(number) => formatter.pad(&format!("cp{number:03}")),
             Code::SixBit { name, .. } => formatter.pad(name),
         }

@@ -52,6 +52,17 @@ impl Packing {
         matches!(self, Self::SixBit | Self::Converted | Self::Binary7)
     }
 
+    /// Whether a block of this many frames ends inside a word.
+    pub(crate) fn ends_inside_word(self, frames: usize) -> bool {
+        match self {
+            Self::Bytes | Self::SixBit | Self::Converted => false,
+            Self::Binary => !matches!(frames % 9, 0 | 5),
+            Self::Binary7 => !frames.is_multiple_of(6),
+            Self::Nine => !frames.is_multiple_of(4),
+            Self::CoreDump => !frames.is_multiple_of(5),
+        }
+    }
+
     /// The block as 36-bit words, the last filled with zeros. Empty unless the packing
     /// [has words](Self::has_words).
     pub fn words(self, frames: &[u8]) -> Vec<u64> {

@@ -60,9 +60,11 @@ fn containers_survive_corruption() {
             damage.as_ref().is_none_or(|damage| (reader.offset()..reader.size()).contains(&damage.offset)),
             "seed {seed}"
         );
-        assert!(
-            read(&bytes[..reader.offset() as usize], Some(reader.format())) == (found.clone(), None),
-            "seed {seed}"
+        assert_eq!(
+            read(&bytes[..reader.offset() as usize], Some(reader.format())),
+            (found.clone(), None),
+            "seed {seed}: {} {bytes:?}",
+            reader.format()
         );
 
         let mut survey = Survey::new(Reader::from_bytes(bytes.clone(), told).unwrap());

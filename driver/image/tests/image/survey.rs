@@ -83,10 +83,12 @@ fn missing_labels_do_not_lose_or_merge_files() {
         outline(&no_trailer),
         [(1, named("A"), 2, vec![Problem::NoTrailer]), (2, named("B"), 1, vec![])]
     );
-    for lost in [10..13, 3..4] {
+    for (lost, first, second) in
+        [(10..13, vec![], vec![Problem::NoHeader]), (3..4, vec![Problem::MissingMark], vec![])]
+    {
         let mut items = two_datasets();
         items.drain(lost);
-        assert_eq!(outline(&items), [(1, named("A"), 2, vec![]), (2, named("B"), 1, vec![])]);
+        assert_eq!(outline(&items), [(1, named("A"), 2, first), (2, named("B"), 1, second)]);
     }
 }
 

@@ -1,0 +1,283 @@
+//! A file's data: which blocks belong to it, and where it ends.
+
+use std::str::FromStr;
+
+use super::{
+    card::{Card, Group, LABEL_LENGTH},
+    contents::{self, Clues, Contents, DOS11_HEADER_LENGTH},
+    file::TapeFile,
+    groups,
+    items::Items,
+    outlook::{Extent, Outlook},
+    problem::Problem,
+    sample::MOST_SURPLUS_BYTES,
+};
+use crate::{
+    Error, RecordFormat, UnknownName,
+    container::{Outline, SHORTEST_REAL_BLOCK},
+};
+
+/// How far a block of a file can be trusted.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum BlockState {
+    /// Nothing speaks against it.
+    Good,
+    /// It was read with an error, or only a scrap of it was. It may be short, or empty.
+    Bad,
+    /// It is no part of the file.
+    Noise,
+    /// It has no data, and stands for an unknown amount that is lost here.
+    Missing,
+}
+
+/// What to make of a block of under 12 bytes among a file's data.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Noise {
+    /// It is noise if the trailer's count or the file's format shows that.
+    #[default]
+    Judge,
+    /// It is data.
+    Keep,
+    /// It is noise.
+    Drop,
+}
+
+impl FromStr for Noise {
+    type Err = UnknownName;
+
+    fn from_str(name: &str) -> Result<Self, UnknownName> {
+        UnknownName::choose(
+            "way with noise",
+            name,
+            &[("judge", Self::Judge), ("keep", Self::Keep), ("drop", Self::Drop)],
+        )
+    }
+}
+
+/// A block that has been moved over.
+#[derive(Clone, Copy, Debug)]
+pub struct Passed {
+    pub length: usize,
+    pub state: BlockState,
+    pub number: u64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Progress {
+    InData,
+    Closed,
+    /// The image ended first.
+    RanOut,
+}
+
+#[derive(Debug)]
+pub struct OpenData {
+    pub file: TapeFile,
+    pub clues: Clues,
+    /// Its data is given with each pair of bytes exchanged.
+    pub(super) swapping: bool,
+    pub(super) headers: Vec<Card>,
+    /// The length of its labels' blocks, if it has a header.
+    label_length: Option<usize>,
+    noise: Noise,
+    noise_blocks: u64,
+    unsure_blocks: u64,
+    so_far: Extent,
+    /// Found when first needed, which on a tidy reel is at the file's end.
+    outlook: Option<Outlook>,
+    progress: Progress,
+}
+
+impl OpenData {
+    pub(super) fn new(
+        items: &mut Items,
+        mut file: TapeFile,
+        headers: Vec<Card>,
+        noise: Noise,
+    ) -> Result<Self, Error> {
+        let has_sound = |number| headers.iter().any(|card| card.number == number && !card.bad);
+        let in_doubt = !has_sound(1) || !has_sound(2) && file.problems.contains(&Problem::BadLabel);
+        let outlook = (items.is_labelled() && in_doubt)
+            .then(|| Outlook::find(items, Extent::default(), first_header(&headers)));
+        let outlook = outlook.transpose()?;
+        groups::describe(
+            &mut file,
+            headers.iter().chain(outlook.iter().flat_map(|outlook| &outlook.trailers)),
+        );
+        Ok(Self {
+            file,
+            clues: Clues::default(),
+            swapping: false,
+            label_length: headers.first().map(|card| card.length),
+            headers,
+            noise,
+            noise_blocks: 0,
+            unsure_blocks: 0,
+            so_far: Extent::default(),
+            outlook,
+            progress: Progress::InData,
+        })
+    }
+
+    #[inline]
+    pub(super) fn next_block(&mut self, items: &mut Items) -> Result<Option<Passed>, Error> {
+        while self.progress == Progress::InData {
+            match items.peek()? {
+                Some(Outline::Block { length, .. }) if self.ends_before(items, length)? => {
+                    self.progress = Progress::Closed
+                }
+                Some(Outline::Block { length, bad }) => {
+                    let state = match length {
+                        1..SHORTEST_REAL_BLOCK => self.judge_short(items, length, bad)?,
+                        _ if bad => BlockState::Bad,
+                        _ => BlockState::Good,
+                    };
+                    let number = items.tally.blocks;
+                    self.file.add_block(length, bad);
+                    self.so_far.add(length, bad);
+                    items.take();
+                    return Ok(Some(Passed { length, state, number }));
+                }
+                Some(Outline::Mark) => self.pass_mark(items)?,
+                None => self.progress = Progress::RanOut,
+            }
+        }
+        Ok(None)
+    }
+
+    fn outlook(&mut self, items: &mut Items) -> Result<&Outlook, Error> {
+        Ok(match &mut self.outlook {
+            Some(outlook) => outlook,
+            unknown => unknown.insert(Outlook::find(items, self.so_far, first_header(&self.headers))?),
+        })
+    }
+
+    fn pass_mark(&mut self, items: &mut Items) -> Result<(), Error> {
+        if self.label_length.is_some() && self.outlook(items)?.extent.blocks > self.so_far.blocks {
+            self.file.report(Problem::ExtraMarks { count: 1 });
+        } else {
+            self.progress = Progress::Closed;
+        }
+        items.take();
+        Ok(())
+    }
+
+    /// Whether the block at hand starts something else, with no tape mark before it.
+    #[inline]
+    fn ends_before(&mut self, items: &mut Items, length: usize) -> Result<bool, Error> {
+        let tally = self.file.tally;
+        let ends = if self.label_length == Some(length) {
+            let header = first_header(&self.headers);
+            items.card()?.zip(header).is_some_and(|(card, header)| card.closes(header))
+                && items.look()?.is_group_of_labels()?
+        } else if tally.blocks == 1 && self.label_length.is_none() {
+            // Headers may follow a bootstrap or an unreadable volume label.
+            let stray = items.is_labelled() || tally.bad_blocks == 1;
+            return Ok(
+                stray && items.card()?.is_some_and(|card| card.group == Group::Header && card.number > 0)
+            );
+        } else {
+            length <= DOS11_HEADER_LENGTH
+                && self.file.contents == Some(Contents::Dos11)
+                && tally.blocks > self.so_far.short_blocks
+                && contents::dos11(items.reader.data(length)?).is_some()
+        };
+        if ends {
+            self.file.report(Problem::MissingMark);
+        }
+        Ok(ends)
+    }
+
+    #[cold]
+    fn judge_short(&mut self, items: &mut Items, length: usize, bad: bool) -> Result<BlockState, Error> {
+        let as_data = if bad { BlockState::Bad } else { BlockState::Good };
+        let is_archive = self.file.contents.is_some_and(Contents::has_uniform_blocks);
+        let label =
+            self.file.label.as_ref().filter(|label| label.record_format.is_some_and(RecordFormat::is_fixed));
+        let record_length = label.and_then(|label| label.record_length).unwrap_or(0) as usize;
+        let (noise, place) = (self.noise, self.so_far.blocks);
+        let outlook = self.outlook(items)?;
+        let Extent { blocks, short_blocks, common_length } = outlook.extent;
+        let breaks_records = record_length > 0
+            && common_length > 0
+            && common_length.is_multiple_of(record_length)
+            && !length.is_multiple_of(record_length);
+        // Only the last block of a file may be a remainder.
+        let is_last = place + 1 >= blocks;
+        let impossible = is_archive && (!is_last || common_length > 0 && common_length.is_multiple_of(512))
+            || breaks_records && !is_last;
+        let (counted, uncounted) = (outlook.counts(blocks), outlook.counts(blocks - short_blocks));
+        let is_noise = match noise {
+            Noise::Judge => uncounted || impossible && !counted && !bad,
+            Noise::Keep => false,
+            Noise::Drop => true,
+        };
+        if is_noise {
+            self.noise_blocks += 1;
+            return Ok(BlockState::Noise);
+        }
+        if counted && impossible && !bad {
+            self.file.report(Problem::Fragments { count: 1 });
+            return Ok(BlockState::Bad);
+        }
+        self.unsure_blocks += u64::from(!bad);
+        Ok(as_data)
+    }
+
+    /// Passes over the rest of the data and the trailers.
+    pub(super) fn close(mut self, items: &mut Items) -> Result<TapeFile, Error> {
+        while self.next_block(items)?.is_some() {}
+        let (mut file, mut trailers) = (self.file, Vec::new());
+        let tally = file.tally;
+        if tally.bad_blocks > 0 {
+            file.report(Problem::BadBlocks { count: tally.bad_blocks });
+        }
+        if self.progress == Progress::RanOut && items.cut_short {
+            file.report(Problem::CutShort);
+        } else {
+            trailers = groups::trailers(items, &mut file)?;
+        }
+        groups::describe(&mut file, self.headers.iter().chain(&trailers));
+        if self.headers.is_empty() && !trailers.is_empty() && !file.problems.contains(&Problem::BadLabel) {
+            file.report(Problem::NoHeader);
+        }
+        let found = tally.blocks - self.noise_blocks;
+        let count = trailers
+            .iter()
+            .rfind(|card| card.number == 1)
+            .and_then(|card| card.block_count().map(|count| (count, card.counts(found))));
+        if let Some((trailer, false)) = count {
+            file.report(Problem::WrongBlockCount { trailer, found });
+        }
+        if self.noise_blocks > 0 {
+            file.report(Problem::Noise { count: self.noise_blocks });
+        }
+        // Where short blocks are usual they are data.
+        let stand_out = tally.max_block >= LABEL_LENGTH && self.unsure_blocks * 2 <= tally.blocks;
+        if self.unsure_blocks > 0 && stand_out && !matches!(count, Some((_, true))) {
+            file.report(Problem::PossibleNoise { count: self.unsure_blocks });
+        }
+        if let Some(bytes) = self.label_length.and_then(|length| surplus_bytes(&file, length)) {
+            file.report(Problem::SurplusBytes { bytes });
+        }
+        Ok(file)
+    }
+}
+
+fn first_header(headers: &[Card]) -> Option<&Card> {
+    headers.iter().find(|card| card.number == 1)
+}
+
+/// By how much the labels are too long, if the data blocks are too long by as much.
+fn surplus_bytes(file: &TapeFile, label_length: usize) -> Option<usize> {
+    let surplus =
+        Some(label_length - LABEL_LENGTH).filter(|surplus| (1..=MOST_SURPLUS_BYTES).contains(surplus))?;
+    let (label, longest) = (file.label.as_ref()?, file.tally.max_block as u64);
+    let trimmed = longest.checked_sub(surplus as u64)?;
+    let whole_records = |record: u64| trimmed.is_multiple_of(record) && !longest.is_multiple_of(record);
+    let fixed = label.record_format.is_some_and(RecordFormat::is_fixed);
+    (label.block_length == Some(trimmed) || fixed && label.record_length.is_some_and(whole_records))
+        .then_some(surplus)
+}
