@@ -17,7 +17,7 @@ pub fn after(error: &Error) -> String {
             "update the firmware: run `tapebridge adapters --bootloader`, or plug the Pico in with BOOTSEL held, \
              and copy tapebridge-pico.uf2 onto it"
         }
-        Error::Link(LinkError::Diverged) => "replay with the same version, subcommand and options as the recorded run",
+        Error::Link(LinkError::Diverged) => "the recording holds only what its run did: replay with the same subcommand and options",
         Error::Link(LinkError::Unplugged) => "plug it in again; the tape has stopped",
         Error::Link(_) | Error::Usb(_) | Error::Protocol(_) => {
             "replug the adapter, straight into the computer and not a hub; if it recurs, run with --record FILE and report it"

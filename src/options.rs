@@ -30,6 +30,9 @@ pub struct Options {
     /// Save the USB traffic of this run
     #[arg(long, global = true, value_name = "FILE", help_heading = DRIVE)]
     pub record: Option<PathBuf>,
+    /// Leave the reel's data out of the recording, so that it can be sent with a bug report
+    #[arg(long, global = true, requires = "record", help_heading = DRIVE)]
+    pub blank_data: bool,
     /// Play a recording back in place of an adapter
     #[arg(long, global = true, value_name = "FILE", conflicts_with = "sim", help_heading = DRIVE)]
     pub replay: Option<PathBuf>,

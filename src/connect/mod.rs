@@ -22,6 +22,7 @@ use crate::{
     exit::{failure, usage},
     interrupt,
     options::Options,
+    output::note,
 };
 
 pub const SIMULATED_SERIAL: &str = "SIMULATED";
@@ -159,12 +160,19 @@ fn link(options: &Options, profile: &Profile) -> anyhow::Result<(Box<dyn Link>, 
                 true => Replay::new(Box::new(File::open(path)?)),
                 false => Err(io::Error::other("not a regular file")),
             });
-            Box::new(replay.with_context(|| format!("cannot replay {}", printable_path(path)))?)
+            let replay = replay.with_context(|| format!("cannot replay {}", printable_path(path)))?;
+            if replay.is_blanked() {
+                note!(
+                    "warning: the recording's data was blanked, so the blocks that it gives are not the reel's"
+                );
+            }
+            Box::new(replay)
         }
         (None, None) => Box::new(usb::open(options)?),
     };
     let Some(path) = &options.record else { return Ok((link, simulated)) };
-    let recorder = Recorder::new(link, Box::new(create_log(path, b"tapebridge usb")?));
+    let start = if options.blank_data { Recorder::blanked } else { Recorder::new };
+    let recorder = start(link, Box::new(create_log(path, b"tapebridge usb")?));
     Ok((Box::new(recorder.with_context(|| format!("cannot write {}", printable_path(path)))?), simulated))
 }
 

@@ -9,6 +9,7 @@ mod dump;
 mod images;
 mod lost_flags;
 mod profiles;
+mod recordings;
 mod replay;
 mod rescue;
 mod sense;

@@ -1,0 +1,307 @@
+//! A drive that answers as the recorded one did at the same place.
+
+use std::collections::HashMap;
+
+use tapebridge_protocol::{AdapterStatus, Cable, Cycle, Ending, Fate, PertecIn, StcIn, Transfer};
+
+use super::{
+    exchange::{DataStore, Exchange, Motion, Sighting, Told},
+    placing::{LOAD_POINT, Place, RecordedReel, next_item},
+    traffic::Answer,
+};
+use crate::{
+    Direction,
+    profile::is_write,
+    status::{Roles, roles},
+};
+
+/// Why there is no answer.
+pub enum Unanswered {
+    /// The recorded run never got here, or never read the block that is here.
+    NotReached,
+    /// The recorded run did something else.
+    Differs,
+    Store(std::io::Error),
+}
+
+pub struct RecordedDrive {
+    cable: Cable,
+    roles: Roles,
+    exchanges: Vec<Exchange>,
+    /// The exchanges that told the drive each thing, other than to pass or write a block.
+    by_command: HashMap<Told, Vec<usize>>,
+    /// For each exchange, how many before it moved the tape.
+    motions_before: Vec<u32>,
+    reel: RecordedReel,
+    /// The recording stops in the middle of its run.
+    is_broken_off: bool,
+    head: Place,
+    /// The exchange that gave the last answer, if one did.
+    last_given: Option<usize>,
+    /// The last ending, for its status.
+    status: Option<Ending>,
+    /// How many exchanges were played as they were recorded.
+    played: usize,
+    /// How often each item has been read since.
+    reads: HashMap<Place, usize>,
+}
+
+impl RecordedDrive {
+    /// The drive as it was after the first `played` exchanges.
+    pub fn new(cable: Cable, exchanges: Vec<Exchange>, played: usize, is_broken_off: bool) -> Self {
+        let mut by_command = HashMap::<_, Vec<_>>::new();
+        let mut motions_before = vec![0];
+        for (index, Exchange { told, .. }) in exchanges.iter().enumerate() {
+            if !matches!(told.motion, Motion::Pass { .. } | Motion::Write(_)) {
+                by_command.entry(*told).or_default().push(index);
+            }
+            motions_before.push(motions_before[index] + u32::from(told.motion != Motion::Still));
+        }
+        let mut reel = RecordedReel::new(cable);
+        let starts_with_write =
+            exchanges.first().is_some_and(|first| matches!(first.told.motion, Motion::Write(_)));
+        while reel.placed() < played.max((!starts_with_write).into()).min(exchanges.len()) {
+            reel.place_until_next_write(&exchanges);
+        }
+        let last_given = played.checked_sub(1);
+        Self {
+            cable,
+            roles: roles(cable),
+            head: reel.places[played],
+            status: last_given.map(|last| exchanges[last].ending),
+            exchanges,
+            by_command,
+            motions_before,
+            reel,
+            is_broken_off,
+            last_given,
+            played,
+            reads: HashMap::new(),
+        }
+    }
+
+    pub fn answer(&mut self, cycle: &Cycle, told: Told, store: &mut DataStore) -> Result<Answer, Unanswered> {
+        let answer = match told.motion {
+            Motion::Pass { .. } => self.pass(cycle, told, store)?,
+            Motion::Write(_) => self.write(told, store)?,
+            Motion::Search => {
+                let index = self.recorded(told).find(|&index| self.reel.places[index] == self.head);
+                self.give_in_place(index.ok_or(Unanswered::Differs)?, store)?
+            }
+            Motion::Rewind => match self.find_at_this_moment(told) {
+                Some(index) => self.give_in_place(index, store)?,
+                None => self.reach_load_point()?,
+            },
+            Motion::Still => self.stand_still(cycle, told, store)?,
+        };
+        self.status = Some(answer.ending);
+        Ok(answer)
+    }
+
+    /// The exchanges that told the drive this, of those that are of the reel as it is now or was.
+    fn recorded(&self, told: Told) -> impl DoubleEndedIterator<Item = usize> {
+        let all = self.by_command.get(&told).map_or(&[][..], Vec::as_slice);
+        all[..all.partition_point(|&index| index < self.reel.placed())].iter().copied()
+    }
+
+    /// The exchange that comes after the last one given.
+    fn next_recorded(&self) -> Option<usize> {
+        self.last_given.map(|last| last + 1).or(self.status.is_none().then_some(0))
+    }
+
+    /// The next exchange that told the drive this, or else the latest, with no motion in between.
+    fn find_at_this_moment(&self, told: Told) -> Option<usize> {
+        let next = self.next_recorded()?;
+        let all = self.by_command.get(&told)?;
+        let (earlier, later) = all.split_at(all.partition_point(|&index| index < next));
+        let is_now = |index: &usize| self.motions_before[*index] == self.motions_before[next];
+        later.first().into_iter().chain(earlier.last()).copied().find(is_now)
+    }
+
+    fn give(&mut self, index: usize, store: &mut DataStore) -> Result<Answer, Unanswered> {
+        self.last_given = Some(index);
+        store.answer(&self.exchanges[index]).map_err(Unanswered::Store)
+    }
+
+    /// Gives an exchange, and leaves the head where that did.
+    fn give_in_place(&mut self, index: usize, store: &mut DataStore) -> Result<Answer, Unanswered> {
+        self.head = self.reel.places[index + 1];
+        self.give(index, store)
+    }
+
+    /// The last status, as a look at the lines would show it.
+    fn standing(&self, fate: Fate) -> Result<Ending, Unanswered> {
+        let last = self.status.ok_or(Unanswered::Differs)?;
+        let formatter_busy = if self.cable == Cable::Pertec { PertecIn::FFBY.bits() } else { 0 };
+        let mut ending = Ending::new(0, fate);
+        ending.lines = last.lines & !(self.roles.busy | formatter_busy);
+        ending.data_lines = last.data_lines;
+        if self.cable == Cable::Stc {
+            ending.detail = last.detail;
+        }
+        Ok(ending)
+    }
+
+    fn stand_still(
+        &mut self,
+        cycle: &Cycle,
+        told: Told,
+        store: &mut DataStore,
+    ) -> Result<Answer, Unanswered> {
+        let mut found = self.find_at_this_moment(told);
+        if told.is_sample() {
+            // A later look at the lines shows what a command in between did.
+            found = found.filter(|&index| Some(index) == self.next_recorded() || self.status.is_none());
+        } else if !told.asks_about_the_moment(self.cable) {
+            found = found.or_else(|| self.recorded(told).next_back());
+        }
+        let Some(index) = found else {
+            if told.is_sample() {
+                return self.standing(Fate::Done).map(Answer::without_data);
+            }
+            log::debug!("the recording has no answer to {cycle:?}, so the drive seems to give none");
+            let fate = if is_write(self.cable, cycle.lines) { Fate::Unarmed } else { Fate::NoAnswer };
+            return self.standing(fate).map(Answer::without_data);
+        };
+        if self.reel.places[index] == self.head {
+            return self.give_in_place(index, store);
+        }
+        let mut answer = self.give(index, store)?;
+        let of_place = self.roles.load_point | self.roles.end_of_tape;
+        let lines_here = self.status.map_or(answer.ending.lines, |status| status.lines);
+        answer.ending.lines = answer.ending.lines & !of_place | lines_here & of_place;
+        Ok(answer)
+    }
+
+    fn reach_load_point(&mut self) -> Result<Answer, Unanswered> {
+        let mut ending = self.standing(Fate::Done)?;
+        self.clear_errors(&mut ending);
+        ending.lines = ending.lines & !(self.roles.end_of_tape | self.roles.mark) | self.roles.load_point;
+        ending.pulses = self.roles.busy;
+        self.head = LOAD_POINT;
+        self.last_given = None;
+        Ok(Answer::without_data(ending))
+    }
+
+    /// Only the next write of the recorded run has an answer, and only in its place.
+    fn write(&mut self, told: Told, store: &mut DataStore) -> Result<Answer, Unanswered> {
+        let index = self.reel.placed();
+        if self.exchanges.get(index).ok_or(Unanswered::NotReached)?.told != told
+            || self.reel.places[index] != self.head
+        {
+            return Err(Unanswered::Differs);
+        }
+        self.reads.retain(|&place, _| place < self.head);
+        self.reel.place_until_next_write(&self.exchanges);
+        self.give_in_place(index, store)
+    }
+
+    fn pass(&mut self, cycle: &Cycle, told: Told, store: &mut DataStore) -> Result<Answer, Unanswered> {
+        let direction = told.motion.direction();
+        let (place, beyond) = loop {
+            if direction == Direction::Reverse && self.head == LOAD_POINT {
+                return self.reach_load_point();
+            }
+            let (place, beyond) = next_item(self.head, direction);
+            let item = self.reel.items.get(&place).ok_or(Unanswered::NotReached)?;
+            // Where the drive found nothing and later found more, it finds nothing only once.
+            let is_over = self.times_read(place) > 0 && self.reel.items.contains_key(&beyond);
+            if item.sighting != Sighting::Nothing || direction == Direction::Forward && !is_over {
+                break (place, beyond);
+            }
+            self.head = beyond;
+        };
+        let index = self.choose_pass(place, told)?;
+        let recorded = self.exchanges[index].told;
+        let is_first_reading = self.times_read(place) == 0;
+        let mut answer = self.give(index, store)?;
+        if !is_first_reading || recorded != told {
+            // The times are of another approach to the block.
+            answer.ending.timing = None;
+        }
+        if recorded.motion != told.motion {
+            self.turn_round(&mut answer);
+        }
+        let is_nothing = self.exchanges[index].sighting == Sighting::Nothing;
+        if !told.checks_data() && !is_nothing {
+            self.clear_errors(&mut answer.ending);
+            answer.ending.length = 0;
+            answer.ending.gated_count = 0;
+        }
+        if cycle.transfer != Transfer::Read {
+            answer = Answer::without_data(answer.ending);
+        } else if answer.ending.length > cycle.length && answer.ending.fate != Fate::TooLong {
+            return Err(Unanswered::Differs);
+        }
+        *self.reads.entry(place).or_default() += usize::from(told.checks_data() || is_nothing);
+        self.head = beyond;
+        Ok(answer)
+    }
+
+    fn times_read(&self, place: Place) -> usize {
+        let passes = self.reel.items[&place].passes.iter().take_while(|&&index| index < self.played);
+        let played = passes.filter(|&&index| self.exchanges[index].told.checks_data()).count();
+        played + self.reads.get(&place).unwrap_or(&0)
+    }
+
+    /// The first reading of a block is the recorded first. After that a block that was ever read clean is
+    /// read clean, so that it is recovered whatever the order and number of retries. Any other goes
+    /// through its failed readings, again and again.
+    fn choose_pass(&self, place: Place, told: Told) -> Result<usize, Unanswered> {
+        let item = &self.reel.items[&place];
+        let is_block = !matches!(item.sighting, Sighting::Nothing | Sighting::Mark);
+        let can_answer = |index: &usize| {
+            let recorded = self.exchanges[*index].told;
+            !is_block
+                || (recorded.takes_data() || !told.takes_data())
+                    && (recorded.checks_data() || !told.checks_data())
+        };
+        let passes: Vec<_> = item.passes.iter().copied().filter(can_answer).collect();
+        let first = *passes.first().ok_or(Unanswered::NotReached)?;
+        let times_read = self.times_read(place);
+        let is_clean = |index: &usize| !matches!(self.exchanges[*index].sighting, Sighting::Failed(_));
+        let mut clean = passes.iter().copied().filter(is_clean);
+        if times_read == 0 && told.checks_data() {
+            Ok(first)
+        } else if let Some(any) = clean.clone().next() {
+            Ok(clean.find(|&index| self.exchanges[index].told == told).unwrap_or(any))
+        } else if told.checks_data()
+            && times_read >= passes.len()
+            && self.is_broken_off
+            && place <= self.last_retried()
+        {
+            // The recorded run might yet have recovered it.
+            Err(Unanswered::NotReached)
+        } else {
+            Ok(passes[times_read % passes.len()])
+        }
+    }
+
+    /// Retries go towards load point, so the recorded run had done with the blocks beyond this.
+    fn last_retried(&self) -> Place {
+        self.reel.places[self.reel.placed()] + 2
+    }
+
+    /// Makes a reading one from the other direction.
+    fn turn_round(&self, answer: &mut Answer) {
+        answer.data.reverse();
+        answer.even.reverse();
+        let ending = &mut answer.ending;
+        match ending.gated_count {
+            0 | 1 => {}
+            2 => ending.gated.reverse(),
+            // The identification burst, which is met only going forward from load point.
+            _ => ending.gated_count = 0,
+        }
+        ending.lines &= !self.roles.load_point;
+    }
+
+    fn clear_errors(&self, ending: &mut Ending) {
+        let incomplete = if self.cable == Cable::Stc { StcIn::OPINC.bits() } else { 0 };
+        let errors = self.roles.trouble | incomplete | (AdapterStatus::OVERRUN | AdapterStatus::EMPTY).bits();
+        ending.lines &= !errors;
+        ending.pulses &= !errors;
+        ending.sensed = false;
+        ending.detail = [0; 8];
+    }
+}
