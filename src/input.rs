@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use anyhow::Context;
 use tapebridge_archive::{
     restore_flags,
-    verdict::{Checksum, Evidence},
+    verdict::{Checksum, Evidence, Reason},
 };
 use tapebridge_image::{
     ByteOrder, Charset, Error, Format, Noise, Packing, Problem, Reader, Survey, TapeFile, printable_path,
@@ -130,9 +130,19 @@ pub fn reopen(path: &Path, format: Option<Format>) -> anyhow::Result<Reader> {
 
 /// An image is worth reading even if the report beside it is not.
 pub fn flag_bad_blocks(reader: &mut Reader, path: &Path) {
-    if let Err(error) = restore_flags(reader, path) {
-        note!("warning: {error}; without it, any bad blocks in the image look good");
+    let restored = restore_flags(reader, path).map_err(|error| error.to_string());
+    if let Some(why) = restored.err().or_else(|| lost_flags(reader, path).map(|reason| reason.to_string())) {
+        note!("warning: {why}; any bad blocks in the image look good");
     }
+}
+
+/// Why the image may have bad blocks that `reader` gives as good, if it may.
+pub fn lost_flags(reader: &Reader, path: &Path) -> Option<Reason> {
+    let evidence = (!reader.format().has_error_flag()).then(|| Evidence::beside(path, Checksum::Skip))?;
+    let loses_flags = |reason: &&Reason| {
+        matches!(reason, Reason::UnusableReport { .. } | Reason::Changed { .. } | Reason::FlagsLost { .. })
+    };
+    evidence.reasons().iter().find(loses_flags).cloned()
 }
 
 fn recognise(path: &Path, format: Option<Format>) -> anyhow::Result<Reader> {

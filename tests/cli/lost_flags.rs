@@ -55,6 +55,6 @@ fn a_report_that_cannot_be_used_gets_one_warning() {
     scratch.run("convert other.tap d.aws --force").exits(0);
     scratch.run("ls d.aws").exits(3).says("d.aws.json is not of the image as it is now");
     fs::write(scratch.path("d.aws.json"), "{").unwrap();
-    let written = scratch.run("write d.aws --yes --verify --sim new.tap --sim-writable").exits(0);
+    let written = scratch.run("write d.aws --yes --verify --sim new.tap --sim-writable").exits(3);
     assert_eq!(written.stderr.matches("not a usable report").count(), 1);
 }

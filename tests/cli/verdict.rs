@@ -143,9 +143,11 @@ fn flags_are_not_lost_in_silence() {
     report[note + 4] = 0xE9;
     fs::write(scratch.path("out.aws.json"), report).unwrap();
     all_say(&scratch, "out.aws", "damaged", Some("unusable-report"), &["merge", "map"]);
-    scratch.run("ls out.aws --block 8").exits(3).says("flagged in out.aws.simh");
+    scratch.run("ls out.aws --block 8").exits(3).says("flagged only in out.aws.simh");
     fs::remove_file(scratch.path("out.aws.json")).unwrap();
     all_say(&scratch, "out.aws", "damaged", Some("flags-lost"), &[]);
+    scratch.run("write out.aws --yes --sim new.tap --sim-writable").exits(3).says("flagged only in");
+    scratch.run("verify out.aws --sim new.tap").exits(3);
 }
 
 #[test]
@@ -177,6 +179,7 @@ fn a_file_has_one_number() {
         scratch.run(&format!("ls out.tap --block {bad}")).exits(3).says(&format!("Block {bad}, in file 2:"));
         scratch.run(&format!("extract out.tap files{bad} --file 2")).exits(3);
     }
+    scratch.run("verify reel.tap --sim reel.tap --sim-fault bad@8").exits(3).says("Block 8 (file 2)");
     let shown = scratch.run("ls reel.tap --block 8 --json").exits(0).json();
     assert_eq!((&shown["file"], &shown["tape_file"]), (&json!(2), &json!(5)));
     scratch

@@ -3,10 +3,11 @@
 use std::{io, path::PathBuf};
 
 use tapebridge_archive::{
+    FileNumbers,
     report::Simulated,
     writing::{self, DifferenceKind, Plan, Verified},
 };
-use tapebridge_image::{Format, Reader, printable_path};
+use tapebridge_image::{Format, Reader, Survey, printable_path};
 use tapebridge_tape::{Density, Tape};
 
 use super::report::{amount, explain, progress};
@@ -49,6 +50,11 @@ impl Source {
 
     pub fn reader(&self) -> anyhow::Result<Reader> {
         input::reopen(&self.image, self.from)
+    }
+
+    /// A job is not clean if bad blocks in its image may have looked good.
+    pub fn qualify(&self, outcome: Outcome) -> anyhow::Result<Outcome> {
+        Ok(if input::lost_flags(&self.reader()?, &self.image).is_some() { Outcome::Damaged } else { outcome })
     }
 
     pub fn tape(&self, connection: &Connection) -> anyhow::Result<Tape> {
@@ -95,14 +101,21 @@ pub fn run(arguments: &Arguments, options: &Options) -> anyhow::Result<Outcome> 
     } else {
         print(&verified)?;
     }
-    let outcome = outcome(verified)?;
+    let outcome = arguments.source.qualify(outcome(verified)?)?;
     tape.rewind()?;
     connection.finish()?;
     Ok(outcome)
 }
 
 pub fn compare(tape: &mut Tape, source: &Source, plan: &Plan, to_the_end: bool) -> anyhow::Result<Verified> {
-    Ok(writing::verify(tape, &mut source.reader()?, to_the_end, progress("Verifying", plan.amount)))
+    let mut verified =
+        writing::verify(tape, &mut source.reader()?, to_the_end, progress("Verifying", plan.amount));
+    let mut files = FileNumbers::new(Survey::new(source.reader()?));
+    for difference in &mut verified.differences {
+        // If the image cannot be read, `failure` says so.
+        difference.file = files.of_block(difference.block).unwrap_or(None);
+    }
+    Ok(verified)
 }
 
 pub fn outcome(verified: Verified) -> anyhow::Result<Outcome> {
@@ -115,12 +128,8 @@ pub fn outcome(verified: Verified) -> anyhow::Result<Outcome> {
 
 pub fn print(verified: &Verified) -> io::Result<()> {
     for difference in verified.differences.iter().take(SHOWN) {
-        say!(
-            "Block {} (tape file {}): {}.",
-            grouped(difference.block),
-            difference.tape_file,
-            difference.kind
-        )?;
+        let file = difference.file.map(|file| format!(" (file {file})")).unwrap_or_default();
+        say!("Block {}{file}: {}.", grouped(difference.block), difference.kind)?;
     }
     let (compared, differences) = (amount(verified.amount), counted(verified.difference_count, "difference"));
     if verified.matches {

@@ -103,7 +103,7 @@ pub fn run(arguments: &Arguments, options: &Options) -> anyhow::Result<Outcome> 
     saved?;
     let outcome = finished?.map_or(Ok(Outcome::Clean), verify::outcome)?;
     printed?;
-    Ok(if plan.bad_blocks > 0 { Outcome::Damaged } else { outcome })
+    arguments.source.qualify(if plan.bad_blocks > 0 { Outcome::Damaged } else { outcome })
 }
 
 /// What follows a whole write.

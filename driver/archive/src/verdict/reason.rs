@@ -108,7 +108,7 @@ impl fmt::Display for Reason {
             Self::Disagreements { count } => format!("clean copies disagree on {}", counted(*count, "block")),
             Self::Changed { report } => format!("{report} is not of the image as it is now"),
             Self::UnusableReport { error } => format!("{error}; only it says how the dump went"),
-            Self::FlagsLost { kept_in } => format!("bad blocks look good here, and are flagged in {kept_in}"),
+            Self::FlagsLost { kept_in } => format!("bad blocks are flagged only in {kept_in}"),
             Self::AlteredBlocks { count } => {
                 format!("{} changed to fit the format", counted(*count, "block"))
             }

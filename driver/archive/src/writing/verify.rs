@@ -40,6 +40,8 @@ pub enum DifferenceKind {
 pub struct Difference {
     /// Blocks before it, from load point.
     pub block: u64,
+    /// The number of its file, as `ls` shows it. It is left for the caller to fill in from [`FileNumbers`](crate::FileNumbers).
+    pub file: Option<u64>,
     /// Its tape file, counting from 1 and going up at every tape mark.
     pub tape_file: u64,
     /// What differs.
@@ -77,6 +79,7 @@ impl Verified {
         if self.differences.len() < LISTED {
             self.differences.push(Difference {
                 block: self.amount.blocks,
+                file: None,
                 tape_file: self.amount.marks + 1,
                 kind,
             });
