@@ -3,8 +3,8 @@
 use std::fs;
 
 use tapebridge_image::{
-    Charset, ConvertOptions, Damage, Error, ExtractOptions, Extractor, Format, Item, MAX_BLOCK, Mode,
-    Packing, Reader, Survey, Writer, convert, likely_reading, printable,
+    BlockState, ByteOrder, Charset, ConvertOptions, Damage, Error, ExtractOptions, Extractor, Format, Item,
+    MAX_BLOCK, Mode, Packing, Reader, ReelSet, Survey, Writer, convert, likely_reading, printable,
 };
 
 use super::script::Script;
@@ -44,7 +44,8 @@ fn check(bytes: &[u8], told: Option<Format>) -> bool {
     (allowed.lossy, allowed.salvage) = (true, true);
     let converted = convert(&mut open().unwrap(), &mut writer, allowed).unwrap();
     let copy = read(&mut Reader::from_bytes(writer.finish().unwrap(), Some(Format::Simh)).unwrap());
-    assert_eq!((&converted.damage, copy.1), (&damage, None));
+    // Salvaging goes past an end-of-medium marker, and may find damage there.
+    assert!(copy.1.is_none() && (converted.damage == damage || reader.extras().bytes_after_end > 0));
     assert!(!converted.is_clean() || copy.0 == items, "a clean copy differs");
     damage.is_none() && !items.is_empty()
 }
@@ -96,4 +97,54 @@ pub fn labels(input: &[u8]) -> bool {
     );
     assert_eq!(fs::read_dir(&directory).unwrap().count(), files);
     files > 0
+}
+
+/// A file that may be compressed, or a zip file.
+pub fn compressed(bytes: &[u8]) -> bool {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    fs::write(&file, bytes).unwrap();
+    let mut reader = match Reader::open_input(&file, None) {
+        Err(error @ (Error::Unrecognised { .. } | Error::Unwrap(_) | Error::Damaged(_))) => {
+            assert_eq!(printable(&error.to_string()), error.to_string());
+            return false;
+        }
+        other => other.unwrap(),
+    };
+    // A few bytes can hold millions of tape marks.
+    let sound = reader
+        .by_ref()
+        .take(100_000)
+        .all(|item| item.inspect_err(|error| assert!(error.damage().is_some())).is_ok());
+    sound && reader.extras().compression.is_some()
+}
+
+/// Up to eight TPC images, with `NEXT` between them, as a set of reels.
+pub fn reel_set(mut input: &[u8]) -> bool {
+    let mut images = Vec::new();
+    while let Some(at) = input.windows(4).position(|word| word == b"NEXT").filter(|_| images.len() < 7) {
+        images.push(&input[..at]);
+        input = &input[at + 4..];
+    }
+    images.push(input);
+    let survey = |image: &&[u8]| {
+        let mut survey = Survey::new(Reader::from_bytes(*image, Some(Format::Tpc)).unwrap());
+        survey.set_byte_order(ByteOrder::Restored);
+        survey
+    };
+    let Ok(mut set) = ReelSet::new(images.iter().map(survey).collect()) else { return false };
+    let (mut blocks, mut last_number, mut joined) = (0, 0, false);
+    while let Some(mut open) = set.open_file().unwrap() {
+        let mut has_gap = false;
+        while let Some(block) = open.next_block().unwrap() {
+            has_gap |= block.state == BlockState::Missing;
+            blocks += u64::from(block.state != BlockState::Missing);
+        }
+        let file = open.finish().unwrap();
+        assert!(file.number > last_number && (file.is_damaged() || !has_gap));
+        last_number = file.number;
+        joined |= file.reels.len() > 1 && !file.is_damaged();
+    }
+    // Joining neither loses a block nor repeats one.
+    assert_eq!(blocks, images.iter().flat_map(survey).map(|file| file.unwrap().tally.blocks).sum::<u64>());
+    joined
 }

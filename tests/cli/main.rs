@@ -2,6 +2,7 @@
 
 mod bad_input;
 mod common;
+mod compressed;
 mod device;
 mod docs;
 mod doctor;
@@ -13,5 +14,6 @@ mod recordings;
 mod replay;
 mod rescue;
 mod sense;
+mod untidy;
 mod verdict;
 mod write;

@@ -98,7 +98,7 @@ impl OpenData {
         noise: Noise,
     ) -> Result<Self, Error> {
         let has_sound = |number| headers.iter().any(|card| card.number == number && !card.bad);
-        let in_doubt = !has_sound(1) || !has_sound(2) && file.problems.contains(&Problem::BadLabel);
+        let in_doubt = !has_sound(1) || !has_sound(2);
         let outlook = (items.is_labelled() && in_doubt)
             .then(|| Outlook::find(items, Extent::default(), first_header(&headers)));
         let outlook = outlook.transpose()?;
@@ -240,8 +240,16 @@ impl OpenData {
             trailers = groups::trailers(items, &mut file)?;
         }
         groups::describe(&mut file, self.headers.iter().chain(&trailers));
-        if self.headers.is_empty() && !trailers.is_empty() && !file.problems.contains(&Problem::BadLabel) {
-            file.report(Problem::NoHeader);
+        // Where a label is unreadable, that says enough.
+        if file.label.is_some()
+            && !file.problems.iter().any(|problem| matches!(problem, Problem::BadLabel | Problem::CutShort))
+        {
+            if first_header(&self.headers).is_none() {
+                file.report(Problem::NoHeader);
+            }
+            if trailers.iter().all(|card| card.number != 1) {
+                file.report(Problem::NoTrailer);
+            }
         }
         let found = tally.blocks - self.noise_blocks;
         let count = trailers

@@ -7,4 +7,7 @@ mod files;
 mod mutation;
 mod recognition;
 mod reels;
+mod sets;
 mod survey;
+mod untidy_framing;
+mod untidy_labels;
