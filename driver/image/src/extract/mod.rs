@@ -178,6 +178,7 @@ impl FileWriter {
         let (file, clues) = (open.description(), open.clues());
         let recipe = Recipe::choose(&self.options, file, clues, self.gcos);
         let mut pipeline = Pipeline::new(out, recipe, &self.options, file, clues);
+        open.follow_archive();
         while let Some(block) = open.next_block()? {
             pipeline.block(block).map_err(cannot_write(&self.directory, &output))?;
         }

@@ -8,7 +8,7 @@ use std::ops::RangeInclusive;
 pub use order::SetError;
 
 use crate::{
-    BlockState, Error, Problem, Survey, TapeFile,
+    BlockState, Contents, Error, Problem, Survey, TapeFile,
     survey::{Clues, Passed},
 };
 use order::Place;
@@ -213,19 +213,17 @@ impl ReelSet {
             (_, None) => None,
         };
         self.last_place = place.or(self.last_place.take());
-        if self.open.stream.as_ref().is_some_and(Stream::is_misjoined) {
-            self.open.file.report(Problem::PartMissing);
+        for problem in self.open.stream.iter().flat_map(Stream::problems) {
+            self.open.file.report(problem);
         }
-        match joint {
-            Some(joint) => self.join(joint),
-            None if continued
-                || self.open.stream.as_ref().is_some_and(Stream::is_inside_member)
-                    && self.is_at_end_of_reel()? =>
-            {
-                self.open.file.report(Problem::EndMissing);
-                self.open.at_gap = true;
-            }
-            None => {}
+        let inside_member = self.open.stream.as_ref().is_some_and(Stream::is_inside_member);
+        if let Some(joint) = joint {
+            self.join(joint);
+        } else if continued || inside_member && self.is_at_end_of_reel()? {
+            self.open.file.report(Problem::EndMissing);
+            self.open.at_gap = true;
+        } else if inside_member && !cut_short {
+            self.open.file.report(Problem::StopsShort);
         }
         Ok(())
     }
@@ -273,6 +271,14 @@ impl OpenFile<'_> {
 
     pub(crate) fn clues(&self) -> &Clues {
         &self.0.open.clues
+    }
+
+    /// Has a tar archive followed even on a single reel, to find whether its tape marks are right.
+    pub(crate) fn follow_archive(&mut self) {
+        let open = &mut self.0.open;
+        if open.file.contents == Some(Contents::Tar) {
+            open.stream = Stream::of(&open.file);
+        }
     }
 
     /// The next block of data, on this reel or the next; `None` at the end of the file.

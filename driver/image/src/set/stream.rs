@@ -2,7 +2,7 @@
 
 use super::Joint;
 use crate::{
-    BlockState, Contents, TapeFile,
+    BlockState, Contents, Problem, TapeFile,
     survey::{Clues, is_tar},
 };
 
@@ -30,7 +30,10 @@ pub struct Tar {
     unconfirmed: bool,
     /// None of this reel's data has been met.
     at_reel_start: bool,
+    /// A header was not where the reel before said that it would be.
     misjoined: bool,
+    /// Another archive starts after the end of this one.
+    ran_on: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -85,9 +88,13 @@ impl Stream {
         }
     }
 
-    /// Whether a header was not where the reel before said that it would be.
-    pub fn is_misjoined(&self) -> bool {
-        matches!(self, Self::Tar(tar) if tar.misjoined)
+    /// What following the archive has shown so far.
+    pub fn problems(&self) -> impl Iterator<Item = Problem> + use<> {
+        let (misjoined, ran_on) =
+            if let Self::Tar(tar) = self { (tar.misjoined, tar.ran_on) } else { (false, false) };
+        [misjoined.then_some(Problem::PartMissing), ran_on.then_some(Problem::MissingMark)]
+            .into_iter()
+            .flatten()
     }
 
     /// How the archive goes on in `next`, the first file of the next reel, if it does.
@@ -126,12 +133,21 @@ impl Tar {
             data = &data[TAR_RECORD..];
         }
         self.at_reel_start &= data.is_empty();
-        let mut bytes = std::mem::take(&mut self.partial);
-        bytes.extend_from_slice(data);
-        let (records, rest) = bytes.as_chunks::<TAR_RECORD>();
+        self.ran_on |= self.at == TarPlace::End && is_tar(data);
+        let skipped = length - data.len();
+        if !self.partial.is_empty() {
+            let (start, rest) = data.split_at(data.len().min(TAR_RECORD - self.partial.len()));
+            self.partial.extend_from_slice(start);
+            data = rest;
+        }
+        if let Some(&record) = self.partial.first_chunk() {
+            self.partial.clear();
+            self.record(&record);
+        }
+        let (records, rest) = data.as_chunks();
         records.iter().for_each(|record| self.record(record));
-        self.partial = rest.to_vec();
-        length - data.len()
+        self.partial.extend_from_slice(rest);
+        skipped
     }
 
     fn record(&mut self, record: &[u8; TAR_RECORD]) {

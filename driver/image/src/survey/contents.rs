@@ -18,6 +18,7 @@ use crate::{
 const MULTICS_HEADER: u64 = 0o670_314_355_245;
 /// `GE  600 BTL ` in Honeywell BCD.
 const GCOS_LABEL: [u64; 2] = [0o272_520_200_600, 0o002_022_634_320];
+pub const DOS11_BLOCK_LENGTH: usize = 512;
 pub const DOS11_HEADER_LENGTH: usize = 14;
 /// DOS/BATCH had no third word of the name.
 const SHORT_DOS11_HEADER_LENGTH: usize = 12;

@@ -4,10 +4,10 @@ use std::str::FromStr;
 
 use super::{
     card::{Card, Group, LABEL_LENGTH},
-    contents::{self, Clues, Contents, DOS11_HEADER_LENGTH},
+    contents::{self, Clues, Contents, DOS11_BLOCK_LENGTH, DOS11_HEADER_LENGTH},
     file::TapeFile,
     groups,
-    items::Items,
+    items::{Glimpse, Items},
     outlook::{Extent, Outlook},
     problem::Problem,
     sample::MOST_SURPLUS_BYTES,
@@ -159,6 +159,11 @@ impl OpenData {
             self.file.report(Problem::ExtraMarks { count: 1 });
         } else {
             self.progress = Progress::Closed;
+        }
+        let is_dos11 = self.file.contents == Some(Contents::Dos11);
+        if is_dos11 && matches!(items.look_past().next()?, Glimpse::Block { length: DOS11_BLOCK_LENGTH, .. })
+        {
+            self.file.report(Problem::StopsShort);
         }
         items.take();
         Ok(())

@@ -55,7 +55,7 @@ pub enum Problem {
     NoHeader,
     /// The header and trailer labels differ, as [`Label::disagreements`](crate::Label::disagreements) lists.
     LabelsDisagree,
-    /// A tape mark that the labels call for is not there.
+    /// A tape mark that the labels or the data call for is not there.
     MissingMark,
     /// Tape marks stand where the labels show that none belongs, and were passed over.
     ExtraMarks {
@@ -91,6 +91,9 @@ pub enum Problem {
     ByteSwapped,
     /// The container's framing suggests that blocks are lost in or next to the file.
     DoubtfulFraming,
+    /// An unlabelled file seems to stop short: a tar archive inside a member, which is found only by
+    /// extracting, or a DOS-11 file before data with no header.
+    StopsShort,
     /// The file starts on a reel that was not given. Found only in a [`ReelSet`](crate::ReelSet).
     StartMissing,
     /// The parts of the file do not follow on from one another. Found only in a [`ReelSet`](crate::ReelSet).
@@ -116,6 +119,7 @@ impl Problem {
                 | Self::Noise { .. }
                 | Self::PossibleNoise { .. }
                 | Self::ByteSwapped
+                | Self::StopsShort
         )
     }
 
@@ -185,6 +189,10 @@ impl fmt::Display for Problem {
             Self::DoubtfulFraming => {
                 write!(formatter, "the image's framing suggests that blocks are lost here")
             }
+            Self::StopsShort => write!(
+                formatter,
+                "it seems to stop short; the rest may be lost, after a false tape mark, or on another reel"
+            ),
             Self::StartMissing => write!(formatter, "it starts on an earlier reel, which is missing"),
             Self::PartMissing => write!(formatter, "a part is missing between two of its reels"),
             Self::EndMissing => write!(formatter, "it goes on to another reel, which is missing"),

@@ -1,7 +1,7 @@
 //! Judging what a file holds from several of its blocks, and from sound ones where it has any.
 
 use super::{
-    contents::{self, Clues, Contents, DOS11_HEADER_LENGTH, guess_from},
+    contents::{self, Clues, Contents, DOS11_BLOCK_LENGTH, DOS11_HEADER_LENGTH, guess_from},
     data::OpenData,
     items::{Glimpse, Items},
     problem::Problem,
@@ -21,7 +21,6 @@ const SEARCHED_BLOCKS: usize = 64;
 const SEVEN_TRACK_CHECK_BYTES: usize = 1 << 20;
 /// Copiers have added a check word or a status word to each block, but no more than this.
 pub const MOST_SURPLUS_BYTES: usize = 8;
-const DOS11_BLOCK_LENGTH: usize = 512;
 
 /// Which way round the two bytes of each pair of a file's data are given.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -133,6 +133,15 @@ fn an_unlabelled_tar_is_joined_wherever_it_was_cut() {
 }
 
 #[test]
+fn a_tar_shows_that_a_mark_is_false_or_missing() {
+    let tar = [tar_header(b'0', 2048), vec![7; 2048], vec![0; 1536]].concat();
+    let problems = |items: Vec<Item>| extracted(&[items], &[0]).remove(0).2;
+    assert_eq!(problems(tar.chunks(700).map(block).collect()), []);
+    assert_eq!(problems(vec![block(&tar[..1024]), Mark, block(&tar[1024..])]), [Problem::StopsShort]);
+    assert_eq!(problems(vec![block(&tar), block(&tar)]), [Problem::MissingMark]);
+}
+
+#[test]
 fn an_unlabelled_cpio_is_joined_until_its_trailer() {
     let header =
         |name: &str, size: usize| format!("070707{:053}{:06o}{size:011o}{name}\0", 0, name.len() + 1);

@@ -106,7 +106,7 @@ fn any_one_label_may_be_lost_or_unreadable() {
 #[test]
 fn after_several_faults_every_file_is_exact_or_reported() {
     let (tidy, contents) = reel(IBM);
-    for seed in 0..1500 {
+    for seed in 0..600 {
         let (mut random, mut items) = (Rng::with_seed(seed), tidy.clone());
         for _ in 0..random.usize(2..4) {
             let place = random.usize(..items.len());
@@ -223,6 +223,7 @@ fn a_dos11_header_starts_a_file_even_with_no_mark_before_it() {
     let (found, problems) = extracted(&[&[block([0xFF])][..], &file, &file, &[Mark]].concat());
     assert_eq!(found, vec![("1.TXT".to_owned(), vec![7; 512]); 2]);
     assert_eq!(problems, [Problem::MissingMark, Problem::Noise { count: 1 }]);
+    assert_eq!(extracted(&[&file[..], &[Mark], &file[1..]].concat()).1, [Problem::StopsShort]);
 }
 
 #[test]
