@@ -28,10 +28,23 @@ pub fn after(error: &Error) -> String {
         }
         Error::NotReady => "load the reel, and clear any fault shown on the drive's panel",
         Error::DroppedReady => "look at the tape path before touching anything: the tape may be stuck to the head, or have run off the end of the reel if the drive missed the end-of-tape marker",
-        Error::StillBusy | Error::NoAnswer(_) | Error::Stalled(_) | Error::EndlessBlock => {
+        Error::StillBusy | Error::NoAnswer(_) | Error::Stalled(_) | Error::EndlessBlock | Error::Signals(_) => {
             "check --drive, then run `tapebridge doctor`"
         }
-        Error::Rejected { .. } | Error::Failed { .. } | Error::CacheMismatch => "`tapebridge sense` may say more",
+        Error::NotStopped => {
+            "stop it on its panel; `tapebridge doctor` tests FFEN and RESET, and `tapebridge learn` whether the drive can be stopped"
+        }
+        Error::NotUnloaded => "unload it on its panel; `tapebridge doctor` looks for cable faults",
+        Error::StillInDiagnosticMode => "turn the drive off and on, and run `tapebridge doctor` with no ring fitted",
+        Error::WrongDensity { .. } => {
+            "set the density on the drive's panel, or let the host choose it there, and check --drive; without --density the drive's own is used"
+        }
+        Error::BufferedWriteFailed(_) => {
+            "if it is a StorageTek 2925, `tapebridge send read-cache --drive stk2925` frees it; then write again with that --drive"
+        }
+        Error::Rejected { .. } | Error::Failed { .. } | Error::CacheMismatch => {
+            "`tapebridge sense` may say more, and `tapebridge doctor` looks for cable faults"
+        }
         Error::Unsupported { .. } => "name the drive with --drive, or describe it in a profile file",
         Error::Unarmed => "this takes a command that looks like a write; unload the reel and take its ring out",
         Error::DriveFault { .. } => "look at the tape path, then clear the fault on the drive's panel; `tapebridge sense` says more",
@@ -40,9 +53,9 @@ pub fn after(error: &Error) -> String {
         Error::LeftInCache(_) => "`tapebridge send read-cache -o FILE.tap` saves them and frees the drive",
         Error::Unproven(_) => "take the ring out, check --drive, and run `tapebridge doctor`",
         Error::NoRing => "unload the reel and fit the ring; nothing was written",
-        Error::WriteFailed { .. } => "clean the head and try another reel",
+        Error::WriteFailed { .. } => "clean the head and try another reel; if every write fails, run `tapebridge doctor`",
         Error::WriteFailedInDoubt(_) => "clean the head, then rewind, space to the place and write again",
-        Error::PositionLost => "rewind and start again",
+        Error::PositionLost => "rewind and start again; if it recurs, run `tapebridge doctor`",
         _ => "",
     }
     .into()

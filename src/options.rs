@@ -3,7 +3,7 @@
 use std::{ffi::OsString, path::PathBuf};
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use tapebridge_simulator::{CableFault, Damage, Fault, Model};
+use tapebridge_simulator::{CableFault, Damage, Fault, Model, Quirk};
 use tapebridge_tape::{Cable, Density, Speed};
 
 const DRIVE: &str = "Drive options";
@@ -11,7 +11,7 @@ const SIMULATOR: &str = "Simulator options";
 
 #[derive(clap::Args, Clone)]
 pub struct Options {
-    /// generic, stk2921, stk2922, stk2925, f880, telex9250 (or -type2, -type3), or a profile file
+    /// generic, stk2921, stk2922, stk2925, f880, telex9250 (or -type2, -type3), qualstar1052, qualstar1260, m2444, m990, kennedy9610, cdc92185, or a profile file
     #[arg(long, global = true, env = "TAPEBRIDGE_DRIVE", default_value = "generic", value_name = "MODEL", help_heading = DRIVE)]
     pub drive: OsString,
     /// The cable that the drive is on
@@ -80,6 +80,9 @@ pub struct Sim {
     /// transient, missed, short, silent, split, joined or noise (ARG reads); bad, flaky, forward, dead-track (ARG 0-7 or P), slip, offline, unplug, machine-check, faint-mark, weak-mark or bad-mark
     #[arg(id = "sim-fault", long = "sim-fault", global = true, value_name = "KIND@BLOCK[:ARG]", help_heading = SIMULATOR)]
     pub faults: Vec<Fault>,
+    /// panel-density, single-gap, holds-ident, miscorrects, slow-retry, or another in the manual's page on the simulator
+    #[arg(id = "sim-quirk", long = "sim-quirk", global = true, value_name = "NAME", help_heading = SIMULATOR)]
+    pub quirks: Vec<Quirk>,
     /// open:LINE, stuck:LINE, crossed:LINE:LINE, swapped, reversed or unpowered
     #[arg(id = "sim-cable-fault", long = "sim-cable-fault", global = true, value_name = "FAULT", help_heading = SIMULATOR)]
     pub cable_faults: Vec<CableFault>,
@@ -101,6 +104,7 @@ impl Sim {
             model,
             damage,
             faults,
+            quirks,
             cable_faults,
             trace,
         } = self;
@@ -113,7 +117,11 @@ impl Sim {
             damage.is_some(),
             trace.is_some(),
         ];
-        *writable || given.contains(&true) || !faults.is_empty() || !cable_faults.is_empty()
+        *writable
+            || given.contains(&true)
+            || !faults.is_empty()
+            || !quirks.is_empty()
+            || !cable_faults.is_empty()
     }
 }
 
@@ -134,6 +142,7 @@ impl Options {
         }
         if let Ok(Leading { options }) = clap::Parser::try_parse_from(arguments) {
             add(&mut self.sim.faults, options.sim.faults);
+            add(&mut self.sim.quirks, options.sim.quirks);
             add(&mut self.sim.cable_faults, options.sim.cable_faults);
         }
     }

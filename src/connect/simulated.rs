@@ -36,7 +36,13 @@ pub struct Simulated {
 impl Simulated {
     pub fn mount(image: &Path, options: &Options, profile: &Profile) -> anyhow::Result<Self> {
         let sim = &options.sim;
-        let model = sim.model.map_or_else(|| profile.base().parse(), Ok)?;
+        let (model, own_quirks) = match sim.model {
+            Some(model) => (model, &[][..]),
+            None => Model::for_profile(profile.base())?,
+        };
+        if sim.model.is_none() && model.name() != profile.base() {
+            log::info!("the simulator has no {}, so its {} stands in", profile.base(), model.name());
+        }
         let mut reel = Reel::new(density(sim, model)?);
         if let Some(damage) = sim.damage {
             reel.set_damage(damage);
@@ -60,6 +66,7 @@ impl Simulated {
 
         let mut drive = DriveSetup::new(model, reel);
         (drive.unit, drive.ring, drive.faults) = (options.unit, sim.writable, sim.faults.clone());
+        drive.quirks = [own_quirks, &sim.quirks].concat();
         let mut bus = Bus::new(options.cable, vec![drive], &sim.cable_faults).map_err(wrong)?;
         if let Some(path) = &sim.trace {
             bus.trace(Box::new(create_log(path, b"$timescale")?))

@@ -3,9 +3,99 @@
 use std::{collections::BTreeMap, fs};
 
 use crate::common::*;
-use tapebridge_tape::{Command, Profile};
+use tapebridge_tape::{Cable, Command, Profile};
 
 const PAGE: &str = include_str!("../../docs/drives.md");
+const UNMODELLED: [&str; 6] = ["qualstar1052", "qualstar1260", "m2444", "m990", "kennedy9610", "cdc92185"];
+
+#[test]
+fn the_table_of_drives_says_what_each_profile_rests_on() {
+    for name in Profile::names() {
+        let row =
+            PAGE.lines().find(|line| line.starts_with("| `") && line.contains(&format!("`{name}`"))).unwrap();
+        assert!(
+            row.to_lowercase().contains(&Profile::built_in(name).unwrap().basis().to_lowercase()),
+            "{row}"
+        );
+    }
+}
+
+/// The codes are those of the MIPS driver's table, and of Pertexus for the 1052.
+#[test]
+fn the_drives_without_a_manual_choose_densities_as_their_sources_say() {
+    let (pe, other) = (Some("EDIT WFM ERASE"), Some("EDIT REV WFM ERASE"));
+    let expected = [
+        [None, pe, other, None],
+        [None; 4],
+        [None, pe, None, other],
+        [None, pe, other, Some("REV WRT")],
+        [Some("EDIT WRT WFM"), pe, None, None],
+        [None, pe, None, other],
+    ];
+    let scratch = mounted(&blocks(5, 80));
+    for (name, codes) in UNMODELLED.into_iter().zip(expected) {
+        let profile = Profile::built_in(name).unwrap();
+        let selects = [Command::Select800, Command::Select1600, Command::Select3200, Command::Select6250];
+        assert_eq!(
+            selects.map(|select| profile.lines(Cable::Pertec, select)),
+            codes.map(|code| code.map(String::from))
+        );
+        scratch
+            .run(&format!("dump out.tap --force --sim reel.tap --drive {name}"))
+            .exits(0)
+            .says("stands in");
+        scratch
+            .run(&format!("write out.tap --yes --verify --sim new.tap --sim-writable --drive {name}"))
+            .exits(0);
+        assert_eq!(scratch.read_image("new.tap"), blocks(5, 80));
+    }
+}
+
+#[test]
+fn a_density_is_chosen_by_a_level_or_by_a_code_that_looks_like_a_write() {
+    let scratch = mounted(&blocks(5, 80));
+    for (drive, model, from, to) in [
+        ("kennedy9610", "telex9250-type2", 1600, 6250),
+        ("kennedy9610", "telex9250-type2", 1600, 800),
+        ("m990", "stk2921", 1600, 6250),
+        ("qualstar1052", "f880", 1600, 3200),
+    ] {
+        // The modelled drive starts at the reel's density, and these pins show what it ends at.
+        let pins = match model {
+            "telex9250-type2" => "pertec.pin-26 = \"nrzi\"\npertec.pin-40 = \"gcr\"",
+            "stk2921" => "pertec.pin-26 = \"gcr\"",
+            _ => "",
+        };
+        fs::write(scratch.path("mine.toml"), format!("name = \"mine\"\nextends = \"{drive}\"\n{pins}"))
+            .unwrap();
+        let options =
+            format!("--drive mine.toml --sim new.tap --sim-writable --sim-density {from} --density {to}");
+        scratch.run(&format!("write reel.tap --yes {options}")).exits(0).says(&format!("at {to} bpi"));
+    }
+    let dump = "dump out.tap --force --sim reel.tap --drive m990 --density 6250";
+    scratch.run(dump).exits(0);
+    scratch.run(&format!("{dump} --sim-writable")).exits(1).says("take its ring out");
+    scratch
+        .run("send select-6250 --sim reel.tap --drive m990 --sim-writable")
+        .exits(1)
+        .says("take its ring out");
+}
+
+#[test]
+fn a_profile_may_have_a_fractional_speed_but_not_a_density_line_that_does_other_work() {
+    let scratch = Scratch::new();
+    for (text, code, said) in [
+        ("speeds = [12.5]", 0, "online"),
+        ("pertec.density-lines = { 6250 = \"WRT\" }", 2, "only HISP, LGAP and THR"),
+        ("pertec.density-lines = { 556 = \"THR\" }", 2, "not one of the drive's densities"),
+        ("pertec.density-lines = { 800 = \"THR\", 6250 = \"THR\" }", 2, "cannot be told from"),
+        ("extends = \"kennedy9610\"\npertec.high-speed-line = true", 2, "cannot choose speed"),
+        ("pertec.commands.select-800 = \"WRT WFM\"", 2, "must not use the lines of a write"),
+    ] {
+        fs::write(scratch.path("mine.toml"), format!("name = \"mine\"\n{text}\n")).unwrap();
+        scratch.run("status --sim demo --drive mine.toml").exits(code).says(said);
+    }
+}
 
 #[test]
 fn the_table_of_commands_is_what_the_profiles_hold() {
@@ -16,7 +106,8 @@ fn the_table_of_commands_is_what_the_profiles_hold() {
     let rows: Vec<Vec<&str>> = lines.skip(1).map(cells).collect();
     let names = Vec::from_iter(rows.iter().map(|row| row[0].trim_matches('`')));
     assert_eq!(names, Vec::from_iter(Command::all().map(|command| command.to_string())));
-    let drives = Profile::names().map(|name| Profile::built_in(name).unwrap().cables().len());
+    let modelled = Profile::names().filter(|name| !UNMODELLED.contains(name));
+    let drives = modelled.map(|name| Profile::built_in(name).unwrap().cables().len());
     assert_eq!(drives.sum::<usize>(), DRIVES.len());
 
     let scratch = Scratch::new();

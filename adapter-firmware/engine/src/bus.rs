@@ -12,6 +12,8 @@ pub struct Bus<P> {
     cable: Option<Cable>,
     pub address: Option<u32>,
     pub follows_mode_set: bool,
+    /// The addressed Pertec unit has obeyed a command that came during FFBY.
+    pub takes_early_commands: bool,
 }
 
 impl<P: Port> Bus<P> {
@@ -23,6 +25,7 @@ impl<P: Port> Bus<P> {
             cable: None,
             address: None,
             follows_mode_set: false,
+            takes_early_commands: false,
         }
     }
 

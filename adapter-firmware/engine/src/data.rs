@@ -42,6 +42,8 @@ pub struct Capture {
     even: [u8; CHUNK / 8],
     filled: usize,
     any_even: bool,
+    /// No frame of this block has yet come without FID.
+    all_gated: bool,
     /// Whether the host gets the data.
     pub keep: bool,
     /// The host was too slow, and the rest of the block is being dropped.
@@ -55,6 +57,7 @@ impl Capture {
             even: [0; CHUNK / 8],
             filled: 0,
             any_even: false,
+            all_gated: false,
             keep: false,
             overrun: false,
         }
@@ -62,6 +65,7 @@ impl Capture {
 
     pub fn start(&mut self, keep: bool) {
         self.clear();
+        self.all_gated = true;
         self.keep = keep;
         self.overrun = false;
     }
@@ -73,6 +77,9 @@ impl Capture {
             let count = port.receive(&mut frames[..BATCH.min(CHUNK - self.filled)]);
             if count == 0 {
                 return false;
+            }
+            if self.all_gated {
+                self.admit_gated(&mut frames[..count], ending);
             }
             let mut filled = self.filled;
             for &received in &frames[..count] {
@@ -95,6 +102,25 @@ impl Capture {
             }
         }
         true
+    }
+
+    /// Some drives hold FID through a whole block, so the frames that a block begins with under it are
+    /// counted and taken for data. If it falls after one or two, those were the check characters of an
+    /// NRZI block in reverse, and are taken back.
+    fn admit_gated(&mut self, frames: &mut [u16], ending: &mut Ending) {
+        let ungated =
+            frames.iter().position(|received| received & (frame::BUSY | frame::GATED) == frame::BUSY);
+        let (leading, rest) = frames.split_at_mut(ungated.unwrap_or(frames.len()));
+        for received in leading.iter_mut() {
+            set_aside(*received, ending);
+            *received &= !frame::GATED;
+        }
+        self.all_gated = rest.is_empty();
+        if !self.all_gated && ending.gated_count <= 2 {
+            leading.fill(0);
+            ending.length = 0;
+            self.clear();
+        }
     }
 
     /// The block, if it was just eight bytes with good parity.
@@ -124,7 +150,6 @@ impl Capture {
 
 /// Takes a frame that is not data: a check character, or a strobe outside FDBY, which the
 /// identification burst can cause.
-#[cold]
 fn set_aside(received: u16, ending: &mut Ending) {
     if received & frame::BUSY != 0 {
         ending.gated = [ending.gated[1], received & (frame::PARITY | 0xff)];

@@ -10,6 +10,8 @@ use tapebridge_protocol::{Action, Cable, Cycle, PertecIn, PertecOut, StcIn, StcO
 const DMS: StcOut = StcOut::command(0b0010);
 const WRT: StcOut = StcOut::command(0b0110);
 const LWR: StcOut = StcOut::command(0b0111);
+const FSF: StcOut = StcOut::command(0b1010);
+const FSB: StcOut = StcOut::command(0b1011);
 const WTM: StcOut = StcOut::command(0b1100);
 const ERG: StcOut = StcOut::command(0b1101);
 
@@ -42,6 +44,8 @@ fn risk(cycle: &Cycle, follows_mode_set: bool) -> Risk {
             let no_motion = [StcOut::select(1), StcOut::select(7)].contains(&(lines & StcOut::SELECT));
             match lines & StcOut::COMMAND {
                 WRT if follows_mode_set && no_motion => Risk::Service,
+                // And these two run the diagnostics, which overwrite the reel (sections 4.4.4.6 and 4.4.4.7).
+                FSF | FSB if follows_mode_set => Risk::Writes,
                 DMS | LWR => Risk::Service,
                 WRT | WTM | ERG => Risk::Writes,
                 _ => Risk::Harmless,

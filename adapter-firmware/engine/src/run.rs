@@ -19,6 +19,9 @@ const WATCH_US: u64 = 1_000;
 const RESET_US: u64 = 2_000_000;
 /// For a microprocessor in the drive to notice a reset or to put up a wrap test's answer.
 const NOTICE_US: u64 = 2_000;
+/// An abort waits this long for FDBY, before which the documented drives ignore it. The slowest to
+/// start is the Cipher F880, at 2.3 s with a change of speed.
+const DOOMED_US: u64 = 2_500_000;
 /// Polls' worth of write data queued before the strobe.
 const HEAD_START: usize = 4;
 
@@ -130,7 +133,7 @@ impl Run {
         let new_address = bus.address != Some(address);
         let status = bus.port.sense().lines;
         let free = match cycle.cable {
-            Cable::Pertec => pertec::is_free(&cycle, status, new_address, waited),
+            Cable::Pertec => pertec::is_free(&cycle, status, new_address, bus.takes_early_commands, waited),
             Cable::Stc => stc::is_free(&cycle, status, new_address),
         };
         if !free && waited < micros(cycle.start_ms) {
@@ -145,6 +148,7 @@ impl Run {
                 Cable::Stc => stc::address(&mut bus.port, address),
             }
             bus.address = Some(address);
+            bus.takes_early_commands = false;
             bus.follows_mode_set = false;
             if cycle.action == Action::Sample {
                 return self.finish(bus, buffer);
@@ -159,6 +163,9 @@ impl Run {
         } else {
             // STC status is promised only between commands (StorageTek 2920 section 4.4.1.4).
             self.past_end_since = (status & roles(cycle.cable).end_of_tape != 0).then_some(self.phase_since);
+            if cycle.cable == Cable::Pertec && cycle.action == Action::Command {
+                self.ending.pulses = status & PertecIn::FFBY.bits();
+            }
             self.strobe(bus, buffer);
         }
     }
@@ -232,12 +239,15 @@ impl Run {
         if started && self.doomed {
             self.abort(&mut bus.port, Fate::Aborted);
         } else if started {
+            bus.takes_early_commands |=
+                cycle.cable == Cable::Pertec && self.ending.pulses & PertecIn::FFBY.bits() != 0;
             self.enter(&mut bus.port, Phase::Active);
             self.last_progress = self.phase_since;
         } else if formatter_busy {
             self.phase = Phase::Starting { answered: true };
-            if waited >= micros(cycle.start_ms) {
-                self.abort(&mut bus.port, Fate::NoAnswer);
+            if let Some(fate) = self.watch_start(status, waited) {
+                self.ending.active_us = u32::try_from(waited).unwrap_or(u32::MAX);
+                self.abort(&mut bus.port, fate);
             }
         } else if answered || waited >= answer_us {
             // Density selection and the like raise FFBY alone.
@@ -248,6 +258,23 @@ impl Run {
         }
         if self.phase != Phase::Over {
             self.move_data(bus, buffer);
+        }
+    }
+
+    /// A drive may raise FDBY only when it has found a block, so the tape can be moving already.
+    fn watch_start(&mut self, status: u32, waited: u64) -> Option<Fate> {
+        let now = self.phase_since + waited;
+        if self.past_end_since.is_none() && status & PertecIn::FEOT.bits() != 0 {
+            self.past_end_since = Some(now);
+        }
+        // If the marker had passed before the strobe, this may be a reposition: `start_ms` bounds it.
+        let passed_marker = self.past_end_since.filter(|&since| since > self.phase_since);
+        if self.doomed && waited >= DOOMED_US {
+            Some(Fate::Aborted)
+        } else if passed_marker.is_some_and(|since| now - since >= micros(self.cycle.past_end_ms)) {
+            Some(Fate::PastEnd)
+        } else {
+            (waited >= micros(self.cycle.start_ms)).then_some(Fate::NoAnswer)
         }
     }
 
@@ -269,9 +296,12 @@ impl Run {
     fn transfer<P: Port>(&mut self, bus: &mut Bus<P>, buffer: &mut Buffer<'_>, now: u64) {
         let busy = bus.port.is_busy();
         let more = self.move_data(bus, buffer);
-        self.stopwatch.count(now, self.ending.length);
+        // Write data is counted as it is queued, which says nothing of the tape.
+        if self.cycle.transfer != Transfer::Write {
+            self.stopwatch.count(now, self.ending.length);
+        }
         if !busy && (!more || self.cycle.transfer == Transfer::Write) {
-            if matches!(self.cycle.transfer, Transfer::Read | Transfer::Skim | Transfer::Space) {
+            if !matches!(self.cycle.transfer, Transfer::None | Transfer::Loopback) {
                 self.ending.timing = Some(self.stopwatch.stop(now));
             }
             self.ending.active_us = u32::try_from(now - self.phase_since).unwrap_or(u32::MAX);
@@ -339,6 +369,9 @@ impl Run {
             }
         }
         ending.pulses |= found.bits();
+        if cycle.cable == Cable::Pertec && cycle.action == Action::Command {
+            pertec::release(&mut bus.port, cycle.lines);
+        }
         if cycle.cable == Cable::Stc {
             let shows_byte_0 = cycle.action == Action::Command && cycle.lines & StcOut::SELECT.bits() == 0;
             ending.detail =

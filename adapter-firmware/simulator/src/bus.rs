@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use tapebridge_protocol::Cable;
 
 use crate::{
-    CableFault, Error, Fault, Model, Reel, Tally,
+    CableFault, Error, Fault, Model, Quirk, Reel, Tally,
     deck::Deck,
     formatter::Formatter,
     harness::Harness,
@@ -35,6 +35,8 @@ pub struct DriveSetup {
     pub loaded: bool,
     /// What goes wrong on the reel.
     pub faults: Vec<Fault>,
+    /// How the drive differs from its model.
+    pub quirks: Vec<Quirk>,
     /// Chooses which frames the faults spoil.
     pub seed: u64,
     /// The test at which a 2920's internal diagnostics fail, and its return code.
@@ -51,6 +53,7 @@ impl DriveSetup {
             ring: false,
             loaded: true,
             faults: Vec::new(),
+            quirks: Vec::new(),
             seed: 0,
             failing_test: None,
         }
@@ -62,6 +65,8 @@ impl DriveSetup {
             Err(Error::NoSuchCable(self.model.name()))
         } else if self.unit >= units {
             Err(Error::NoSuchUnit { unit: self.unit, units })
+        } else if let Some(quirk) = self.quirks.iter().find(|quirk| !quirk.applies(self.model, cable)) {
+            Err(Error::MisplacedQuirk { quirk: quirk.name(), model: self.model.name(), cable })
         } else {
             Ok(())
         }

@@ -9,6 +9,7 @@ use crate::{
     deck::Deck,
     fault::Verdict,
     pass::Pass,
+    quirk::{Quirk, Quirks},
     reject,
     signal::Signal,
     units::{FOOT, MS, US},
@@ -42,6 +43,7 @@ struct Failure {
 
 pub struct Cache {
     pub mode: Mode,
+    quirks: Quirks,
     /// When each recent record leaves the cache, and its size.
     held: VecDeque<(u64, usize)>,
     /// When the deck can take its next command; `None` if it is in step with the host.
@@ -55,9 +57,10 @@ pub struct Cache {
 }
 
 impl Cache {
-    pub fn new(fitted: bool) -> Self {
+    pub fn new(fitted: bool, quirks: Quirks) -> Self {
         Self {
             mode: if fitted { Mode::Buffered } else { Mode::LongRecord },
+            quirks,
             held: VecDeque::new(),
             deck_free: None,
             reading: false,
@@ -76,6 +79,14 @@ impl Cache {
 
     pub fn is_locked(&self, now: u64) -> bool {
         self.failure.as_ref().is_some_and(|failure| now >= failure.at && !failure.released)
+    }
+
+    /// The answer to a command after a write has failed. The manual gives no code for it.
+    pub fn refusal(&self, now: u64) -> Pass {
+        Pass::rejected(
+            now,
+            if self.quirks.has(Quirk::OtherCacheReject) { reject::CACHE_FAULT } else { reject::READ_BACK },
+        )
     }
 
     /// When the last buffered write will be on the tape.
@@ -122,6 +133,8 @@ impl Cache {
             pass.report.overrun = true;
         }
         self.count(pass.report.verdict);
+        self.history[0] = self.history[0].saturating_add(pass.retries);
+        self.history[3] = self.history[3].saturating_add(u8::from(pass.retries > 0));
         let size = pass.block.as_ref().map_or(0, Signal::len);
         pass.at_speed = now + 100 * US;
         pass.data_at = pass.end.max(now) + 200 * US;
@@ -147,7 +160,7 @@ impl Cache {
             now = now.max(self.room_at(32 * 1024));
             let state = deck.state(now);
             if self.is_locked(now) {
-                return Err(Pass::rejected(now, reject::READ_BACK).into());
+                return Err(self.refusal(now).into());
             } else if !state.ready || state.protected {
                 return deck.open_write(now, true);
             }
@@ -225,7 +238,7 @@ impl Cache {
         let record = deck.cursor.items;
         self.failure = Some(Failure { at: now, record, dead_tracks, sensed: false, released: false });
         self.stranded = VecDeque::from([data]);
-        Pass::rejected(now, reject::READ_BACK)
+        self.refusal(now)
     }
 
     fn count(&mut self, verdict: Verdict) {
@@ -241,7 +254,8 @@ impl Cache {
     pub fn sense(&self) -> [u8; 32] {
         let mut bytes = [0; 32];
         bytes[0] = u8::from(self.mode == Mode::Data) << 1 | u8::from(self.mode == Mode::LongRecord);
-        if let Some(failure) = self.failure.as_ref().filter(|failure| !failure.released) {
+        let keeps = self.quirks.has(Quirk::KeepsErrorBit);
+        if let Some(failure) = self.failure.as_ref().filter(|failure| !failure.released || keeps) {
             bytes[1] = 0x80 | WRITE_RETRIES;
             bytes[3..6].copy_from_slice(&failure.record.to_be_bytes()[5..]);
             bytes[6] = failure.dead_tracks as u8;
@@ -264,6 +278,11 @@ impl Cache {
 
     /// A reset frees the drive once the failure has been sensed. We assume it keeps the records.
     pub fn release(&mut self) {
-        self.failure.iter_mut().for_each(|failure| failure.released |= failure.sensed);
+        if let Some(failure) = self.failure.as_mut().filter(|failure| failure.sensed && !failure.released) {
+            failure.released = true;
+            if self.quirks.has(Quirk::ResetClearsCache) {
+                self.stranded.clear();
+            }
+        }
     }
 }

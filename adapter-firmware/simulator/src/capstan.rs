@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use crate::{
     model::{Model, Motion},
+    quirk::{Quirk, Quirks},
     reel::Density,
     tally::Tally,
     units::{FOOT, MIL, MS, NEVER, US},
@@ -45,6 +46,7 @@ impl Stretch {
 
 pub struct Capstan {
     model: Model,
+    quirks: Quirks,
     pub fast: bool,
     pub long_gap: u64,
     stretch: Stretch,
@@ -57,10 +59,11 @@ pub struct Capstan {
 }
 
 impl Capstan {
-    pub fn new(model: Model) -> Self {
+    pub fn new(model: Model, quirks: Quirks) -> Self {
         Self {
             model,
-            fast: matches!(model, Model::Stk2922 | Model::Stk2925),
+            quirks,
+            fast: matches!(model, Model::Stk2922 | Model::Stk2925) || quirks.has(Quirk::FixedSpeed),
             long_gap: 0,
             stretch: Stretch { from: 0, to: 0, departs: 0, ips: 1 },
             heading: None,
@@ -95,7 +98,19 @@ impl Capstan {
     }
 
     pub fn motion(&self, density: Density) -> Motion {
-        self.model.motion(density, self.fast, self.long_gap)
+        let motion = self.model.motion(density, self.fast, self.long_gap);
+        if self.quirks.has(Quirk::SlowTape) {
+            Motion { ips: 12, access: 30 * MS, stopping: 30 * MS, ..motion }
+        } else if self.quirks.has(Quirk::NoReinstruct) && self.fast {
+            Motion { reinstruct: (0, 0), ..motion }
+        } else {
+            motion
+        }
+    }
+
+    /// Keeps the tape going to and fro where it is for this long, before the motion that has been started.
+    pub fn dwell(&mut self, duration: u64) {
+        self.stretch.departs += duration;
     }
 
     pub fn set_speed(&mut self, now: u64, fast: bool) {
@@ -103,7 +118,7 @@ impl Capstan {
             self.fast = fast;
             self.deadline = None;
             // At load point the F880 has nothing to reposition; its start from there is slow anyway.
-            if self.head() > 0 || self.model != Model::F880 {
+            if self.head() > 0 || self.model != Model::F880 || self.quirks.has(Quirk::SlowSpeedChange) {
                 self.rests_at = self.rests_at.max(now) + self.model.speed_change();
             }
         }

@@ -1,6 +1,6 @@
 //! The transport: the state of a drive and its reel, apart from its cable.
 
-use std::io;
+use std::{io, time::Duration};
 
 use tapebridge_protocol::Cable;
 
@@ -10,12 +10,13 @@ use crate::{
     fault::{FaultKind, Faults},
     model::{Maker, Model},
     pass::Pass,
+    quirk::{Quirk, Quirks},
     read_head::Correction,
     reel::{Cursor, Density, Reel},
     reject,
     sighting::Stranded,
     tally::Tally,
-    units::NEVER,
+    units::{MS, NEVER},
 };
 
 /// The drive's status lines, whatever the cable calls them.
@@ -32,6 +33,7 @@ pub struct State {
 pub struct Deck {
     pub model: Model,
     pub cable: Cable,
+    pub quirks: Quirks,
     pub reel: Reel,
     pub capstan: Capstan,
     pub cursor: Cursor,
@@ -51,11 +53,14 @@ pub struct Deck {
     pub loaded: bool,
     /// The fault that has stopped the drive, as a 2920's test and return code.
     pub machine_check: Option<(u8, u8)>,
+    rewinds_from: u64,
     rewinds_until: u64,
     /// When the tape leaves the supply reel, unless something stops it.
     runs_off_at: u64,
     /// The place to go back to if the command is stopped before this time.
     pub undo: (Cursor, u64),
+    /// The tape time and the blocks passed before the command, which is counted when it starts.
+    tally_before: (Duration, u64),
     pub unplugged: bool,
     /// The host machine's failure to store the reel.
     pub failure: Option<io::Error>,
@@ -64,12 +69,14 @@ pub struct Deck {
 impl Deck {
     pub fn new(cable: Cable, setup: DriveSetup) -> Self {
         let selected = setup.reel.density;
+        let quirks = Quirks::new(&setup.quirks);
         // The 2920 and the Telex show PE until they have read the burst; the others follow a switch.
         let senses_density = matches!(setup.model.maker(), Maker::StorageTek | Maker::Telex);
         Self {
             model: setup.model,
             cable,
-            capstan: Capstan::new(setup.model),
+            capstan: Capstan::new(setup.model, quirks),
+            quirks,
             cursor: Cursor::default(),
             tally: Tally::default(),
             density: if senses_density { Density::Pe } else { selected },
@@ -84,9 +91,11 @@ impl Deck {
             loaded: setup.loaded,
             machine_check: None,
             reel: setup.reel,
+            rewinds_from: 0,
             rewinds_until: 0,
             runs_off_at: NEVER,
             undo: (Cursor::default(), 0),
+            tally_before: Default::default(),
             unplugged: false,
             failure: None,
         }
@@ -99,7 +108,7 @@ impl Deck {
             self.loaded = false;
         }
         let place = self.capstan.place_at(now);
-        let rewinding = self.loaded && now < self.rewinds_until;
+        let rewinding = self.loaded && (self.rewinds_from..self.rewinds_until).contains(&now);
         State {
             online: self.online,
             ready: self.online && self.loaded && !rewinding && self.machine_check.is_none(),
@@ -113,7 +122,7 @@ impl Deck {
     /// The next moment at which `state` changes by itself.
     pub fn next_change(&self, now: u64) -> u64 {
         let crossings = [0, self.reel.end_marker].map(|place| self.capstan.crossing(place, now));
-        let times = crossings.into_iter().chain([self.rewinds_until, self.runs_off_at]);
+        let times = crossings.into_iter().chain([self.rewinds_from, self.rewinds_until, self.runs_off_at]);
         times.filter(|&time| time > now).min().unwrap_or(NEVER)
     }
 
@@ -137,7 +146,8 @@ impl Deck {
 
     pub fn rewind(&mut self, now: u64) {
         if self.capstan.head() > 0 {
-            self.rewinds_until = self.capstan.rewind(now, &mut self.tally);
+            self.rewinds_from = now + if self.quirks.has(Quirk::SlowRewind) { 300 * MS } else { 0 };
+            self.rewinds_until = self.capstan.rewind(self.rewinds_from, &mut self.tally);
         }
         self.count_pass(0..self.cursor.items);
         self.cursor = Cursor::default();
@@ -165,6 +175,7 @@ impl Deck {
         if now >= self.rewinds_until {
             if now < self.undo.1 {
                 self.cursor = self.undo.0;
+                (self.tally.tape_time, self.tally.blocks_passed) = self.tally_before;
                 self.stranded = None;
             }
             self.runs_off_at = NEVER;
@@ -204,6 +215,7 @@ impl Deck {
         let ips = self.capstan.motion(self.density).ips;
         let data_at = self.capstan.time_at(target) + self.density.preamble() / ips;
         self.undo = (self.cursor, 0);
+        self.tally_before = (self.tally.tape_time, self.tally.blocks_passed);
         if heading == Heading::Writing {
             self.stranded = None;
         }

@@ -9,6 +9,7 @@ use crate::{
     deck::Deck,
     model::{Maker, Model},
     pass::{Pass, Report},
+    quirk::{Quirk, Quirks},
     reel::{Cursor, Density},
     reject,
     units::SECOND,
@@ -37,7 +38,7 @@ pub struct Formatter {
 impl Formatter {
     pub fn new(cable: Cable, setup: DriveSetup) -> Self {
         Self {
-            cache: Cache::new(setup.model == Model::Stk2925),
+            cache: Cache::new(setup.model == Model::Stk2925, Quirks::new(&setup.quirks)),
             failing_test: setup.failing_test,
             deck: Deck::new(cable, setup),
             report: Report::default(),
@@ -50,7 +51,7 @@ impl Formatter {
     /// Lets the cache finish, as any command but a read or write does. An error is the whole command.
     pub fn synchronise(&mut self, now: u64) -> Result<u64, Box<Pass>> {
         let now = self.cache.synchronise(now, &mut self.deck);
-        if self.cache.is_locked(now) { Err(Pass::rejected(now, reject::READ_BACK).into()) } else { Ok(now) }
+        if self.cache.is_locked(now) { Err(self.cache.refusal(now).into()) } else { Ok(now) }
     }
 
     /// Runs a command that bypasses the cache.
@@ -104,6 +105,7 @@ impl Formatter {
 
     /// StorageTek 2920 Tables 4-13 and 5-11. Codes that they do not list change nothing.
     pub fn set_mode(&mut self, now: u64, byte: u8) -> Pass {
+        let byte = if self.deck.quirks.has(Quirk::ReversedModeByte) { byte.reverse_bits() } else { byte };
         let speed = match byte & 0xf {
             0b0001 => Some((false, 0)),
             code @ 0b1000..=0b1010 if self.deck.model != Model::Stk2921 => Some((true, u64::from(code & 3))),
@@ -132,15 +134,22 @@ impl Formatter {
         Pass::at_rest(now)
     }
 
-    /// The loaded tests write on the reel if it has a ring; the whole package also unloads it.
-    pub fn diagnose(&mut self, now: u64, whole_package: bool) -> Pass {
+    /// What a test that writes does to a reel with a ring.
+    pub fn overwrite_reel(&mut self, now: u64) {
         let deck = &mut self.deck;
         if deck.loaded && deck.ring {
             deck.reel.erase_from(Cursor::default());
             deck.reel.writes += 1;
         }
         deck.rewind(now);
-        deck.loaded &= !whole_package;
+    }
+
+    /// The tests write on the reel if it has a ring. The whole package also unloads it, and threads it
+    /// again (section 9.3.3.1).
+    pub fn diagnose(&mut self, now: u64, whole_package: bool) -> Pass {
+        self.overwrite_reel(now);
+        let deck = &mut self.deck;
+        deck.loaded |= whole_package;
         // Table 9-2. Test 42 is the first that writes, and needs a ring (section 9.3.4.1); the manual
         // does not give its return codes.
         let last = match deck.model {

@@ -20,7 +20,9 @@ mod model;
 mod pass;
 mod pertec;
 mod port;
+mod quirk;
 mod read_head;
+mod read_quirks;
 mod reel;
 mod reject;
 mod sighting;
@@ -38,6 +40,7 @@ pub use damage::Damage;
 pub use fault::{Fault, FaultKind, Symptom};
 pub use harness::CableFault;
 pub use model::Model;
+pub use quirk::Quirk;
 pub use reel::{Density, Recorded, Reel};
 pub use tally::Tally;
 pub use tapebridge_protocol::Cable;
@@ -52,6 +55,10 @@ pub enum Error {
     Syntax(&'static str),
     #[error("the simulator has no model called {0:?}")]
     UnknownModel(String),
+    #[error("the simulator has no quirk called {0:?}; the quirks are {names}", names = Quirk::all().map(Quirk::name).collect::<Vec<_>>().join(", "))]
+    UnknownQuirk(String),
+    #[error("the quirk {quirk} cannot apply to the {model} on the {cable} cable")]
+    MisplacedQuirk { quirk: &'static str, model: &'static str, cable: Cable },
     #[error("this cable has no line called {0:?}")]
     UnknownLine(String),
     #[error("the {0} does not have this cable")]

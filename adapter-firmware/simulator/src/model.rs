@@ -5,7 +5,7 @@ use std::str::FromStr;
 use tapebridge_protocol::Cable;
 
 use crate::{
-    Error,
+    Error, Quirk,
     reel::Density,
     units::{FOOT, INCH, MIL, MS, US},
 };
@@ -81,6 +81,19 @@ impl Model {
             Self::Telex9250Type2 => "telex9250-type2",
             Self::Telex9250Type3 => "telex9250-type3",
         }
+    }
+
+    /// The model that goes with a built-in profile. Too little is known of some drives to model them, so
+    /// the nearest model stands in, with the quirks that make it take the profile's commands.
+    pub fn for_profile(name: &str) -> Result<(Self, &'static [Quirk]), Error> {
+        Ok(match name {
+            "qualstar1052" => (Self::F880, &[Quirk::DoubleDensityPin]),
+            "qualstar1260" | "m2444" => (Self::Stk2921, &[]),
+            "m990" => (Self::Stk2921, &[Quirk::DensityCodes]),
+            "kennedy9610" => (Self::Telex9250Type2, &[Quirk::DensityCodes, Quirk::DensityLine]),
+            "cdc92185" => (Self::Telex9250, &[]),
+            _ => (name.parse()?, &[]),
+        })
     }
 
     /// The cables it was sold with.

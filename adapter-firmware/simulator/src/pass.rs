@@ -33,6 +33,8 @@ pub struct Pass {
     /// The identification burst goes by before the data.
     pub burst: bool,
     pub block: Option<Signal>,
+    /// How often the drive read the block again by itself.
+    pub retries: u8,
     pub report: Report,
 }
 

@@ -40,7 +40,7 @@ impl Deck {
             return pass;
         }
         let limit = self.limit(reverse);
-        let next = self.look(reverse, checked, limit);
+        let (next, retries) = self.look_with_retries(reverse, checked, limit);
         if self.has_stopped() {
             return Pass::rejected(now, reject::DROPPED_READY);
         }
@@ -50,7 +50,9 @@ impl Deck {
             Some(next) => {
                 let near = if reverse { next.place.end.min(head) } else { next.place.start.max(head) };
                 let mut pass = self.start(now, heading, near);
+                self.spend_retries(&mut pass, retries);
                 self.cross(&mut pass, next, reverse, checked);
+                self.misreport(&mut pass);
                 pass
             }
             None => {

@@ -1,6 +1,7 @@
 //! Reject codes (StorageTek 2920 Table 4-10; Telex 9250 Figure 4-32).
 
 pub const NOT_READY: u8 = 0o1;
+pub const CACHE_FAULT: u8 = 0o2;
 pub const NO_TRAK: u8 = 0o3;
 pub const NO_RING: u8 = 0o5;
 pub const ILLEGAL: u8 = 0o7;

@@ -3,8 +3,10 @@
 use crate::{
     capstan::Heading,
     deck::Deck,
+    fault::Verdict,
     model::Model,
     pass::Pass,
+    quirk::Quirk,
     reel::Density,
     reject,
     units::{FOOT, INCH},
@@ -32,6 +34,9 @@ impl Deck {
             return Err(pass.into());
         }
         if self.capstan.head() == 0 {
+            if self.quirks.has(Quirk::PanelDensity) {
+                self.selected = Density::Pe;
+            }
             self.density = self.selected;
             self.reel.density = self.selected;
         }
@@ -62,8 +67,9 @@ impl Deck {
         let (_, mut verdict) = self.read_block(before.blocks, data.clone(), false, false);
         // StorageTek 2920 Table 4-7: in a PE write even one track in error is a data check.
         verdict.hard |= verdict.corrected && self.density != Density::Gcr && self.model != Model::F880;
-        pass.report.verdict = verdict;
-        let bad = pass.report.overrun || pass.report.bus_parity;
+        let unchecked = self.quirks.has(Quirk::SingleGap);
+        pass.report.verdict = if unchecked { Verdict::default() } else { verdict };
+        let bad = pass.report.overrun || pass.report.bus_parity || (unchecked && verdict.hard);
         let after = edited.map_or_else(|| self.reel.record(before, place, Some((&data, bad))), Ok);
         self.cursor = self.stored(after).unwrap_or(before);
         self.tally.blocks_passed += 1;
@@ -79,11 +85,13 @@ impl Deck {
         let least = if self.model == Model::F880 { self.cursor.edge + 4 * INCH } else { 0 };
         let place = self.write_place().max(least);
         let gap = place - self.cursor.edge;
-        pass.report.mark = true;
+        let checked = !self.quirks.has(Quirk::SingleGap);
+        pass.report.mark = checked;
         // StorageTek 2920 Table 4-9, second row; section 4.3.8 has TMS set all the same.
         if self.faults.spoils_mark(self.cursor.blocks) {
             self.reel.erase_from(self.cursor);
-            (pass.report.reject, pass.report.verdict.hard) = (reject::READ_BACK, true);
+            pass.report.reject = if checked { reject::READ_BACK } else { 0 };
+            pass.report.verdict.hard = checked;
             self.run_to(&mut pass, place);
             return pass;
         }

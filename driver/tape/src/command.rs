@@ -155,6 +155,11 @@ impl Command {
         matches!(self, ReadReverse | ReadReverseEdit | SpaceReverse | SearchReverse | SearchReverseWithData)
     }
 
+    /// Whether it may go the length of the reel, and can be cut short without harm.
+    pub(crate) fn runs_long(self) -> bool {
+        self.is_search() || self == Self::EraseSecure
+    }
+
     pub(crate) fn is_search(self) -> bool {
         use Command::*;
         matches!(self, SearchForward | SearchReverse | SearchForwardWithData | SearchReverseWithData)

@@ -1,6 +1,8 @@
 //! One drive on an adapter: turns its profile's commands into cycles, and their endings into errors.
 
+mod identify;
 mod outcome;
+mod reset;
 mod sequence;
 
 use std::{
@@ -11,8 +13,10 @@ use std::{
     time::Duration,
 };
 
+pub use identify::Make;
 use tapebridge_protocol::{
-    Action, Cable, Cycle, Ending, Fate, Identity, MAX_BLOCK, Pace, PertecOut, Request, StcOut, Transfer,
+    Action, Cable, Cycle, Ending, Fate, Identity, MAX_BLOCK, Pace, PertecIn, PertecOut, Request, StcOut,
+    Transfer,
 };
 
 use crate::{
@@ -33,8 +37,10 @@ const START_MS: u32 = 30_000;
 const WHOLE_REEL_MS: u32 = 3_600_000;
 /// The longest gap that ANSI allows.
 const LONGEST_GAP_FEET: f64 = 25.0;
-/// What is assumed of a drive whose profile gives no speed.
-const UNKNOWN_IPS: (u32, u32) = (25, 125);
+/// What is assumed of a drive whose profile gives no speed. One that may be slower is read twice as long.
+const UNKNOWN_IPS: (f64, f64) = (25.0, 125.0);
+/// A drive that takes a density code for a write would wait for the end of a block for ever.
+const SELECT_MS: u32 = 1_000;
 
 /// The lines that qualify motion commands.
 #[derive(Clone, Copy)]
@@ -58,6 +64,12 @@ pub struct Drive {
     pub interrupt: Arc<AtomicBool>,
     /// The status at the last ending taken.
     pub status: Status,
+    /// That ending itself.
+    pub last: Ending,
+    /// What a 2925 has counted since it was first asked: read retries, and the blocks that had them.
+    pub own_retries: Option<(u64, u64)>,
+    /// The drive has ignored a command that came during FFBY.
+    pub needs_formatter_pace: bool,
     /// Cycles submitted whose last ending has not been taken.
     pub outstanding: usize,
     last_lines: Option<u32>,
@@ -83,6 +95,9 @@ impl Drive {
             armed: false,
             interrupt: Arc::default(),
             status: Status::default(),
+            last: Ending::new(0, Fate::Skipped),
+            own_retries: None,
+            needs_formatter_pace: false,
             outstanding: 0,
             last_lines: None,
         })
@@ -101,23 +116,28 @@ impl Drive {
     }
 
     /// The slowest and fastest that the tape may be moving, in inches per second.
-    pub fn speed_range(&self) -> (u32, u32) {
+    pub fn speed_range(&self) -> (f64, f64) {
         // A switch or an earlier mode byte can make a 2922 ignore FHISP (2920 manual, Table 3-5).
         let defied = self.status.high_speed == Some(true) && !self.modifiers.high_speed;
         let by_line = self.cable == Cable::Pertec && self.profile.high_speed_line && !defied;
+        // 3200 bpi runs at half the speed, with the same bytes a second, so nothing gives it away.
+        let may_be_double = self.profile.densities().contains(&Density::DoublePe)
+            && self
+                .status
+                .density
+                .or(self.modifiers.density)
+                .is_none_or(|density| density == Density::DoublePe);
         match self.profile.speeds[..] {
             // The F880 runs 3200 bpi at a speed between its two.
             [low, high] if by_line && self.modifiers.density != Some(Density::DoublePe) => {
-                // That is half the higher, with the same bytes a second, so nothing gives it away.
-                let may_be_double =
-                    self.modifiers.density.is_none() && self.profile.densities().contains(&Density::DoublePe);
                 match self.modifiers.high_speed {
-                    true if may_be_double => (low.max(high / 2), high),
+                    true if may_be_double => (low.max(high / 2.0), high),
                     true => (high, high),
                     false => (low, low),
                 }
             }
             [low, high] => (low, high),
+            [only] if may_be_double => (only / 2.0, only),
             [only] => (only, only),
             _ => UNKNOWN_IPS,
         }
@@ -125,7 +145,7 @@ impl Drive {
 
     /// How long this much tape takes at the least.
     pub fn soonest_ms(&self, feet: f64) -> u32 {
-        (feet * 12_000.0 / f64::from(self.speed_range().1)) as u32
+        (feet * 12_000.0 / self.speed_range().1) as u32
     }
 
     /// Whether a read on blank tape ends by itself.
@@ -162,7 +182,7 @@ impl Drive {
             }
             _ => (Transfer::None, 0, 0),
         };
-        cycle.pace = if self.profile.pace == Pace::Grace && self.last_lines != Some(cycle.lines) {
+        cycle.pace = if self.profile.pace_needs_same_kind && !(moves && self.is_like_last(cycle.lines)) {
             // A start/stop formatter takes a command on the fly only if it is of the same kind.
             Pace::Formatter
         } else {
@@ -190,6 +210,12 @@ impl Drive {
         Ok(cycle)
     }
 
+    /// Whether a Pertec command has the direction, speed and mode of the last.
+    pub fn is_like_last(&self, lines: u32) -> bool {
+        let kind = (PertecOut::FREV | PertecOut::FWRT | PertecOut::FHISP).bits();
+        self.last_lines.is_some_and(|last| (last ^ lines) & kind == 0)
+    }
+
     fn modifier_lines(&self, command: Command) -> u32 {
         let Modifiers { high_speed, long_gap, threshold, density } = self.modifiers;
         if self.cable == Cable::Stc {
@@ -200,22 +226,27 @@ impl Drive {
             };
         }
         let mut lines = PertecOut::empty();
-        lines.set(PertecOut::FHISP, high_speed && self.profile.high_speed_line);
+        // At 3200 bpi the F880 has one speed, and without FHISP its pin 40 shows that density.
+        lines.set(
+            PertecOut::FHISP,
+            high_speed && self.profile.high_speed_line && density != Some(Density::DoublePe),
+        );
         // Telex 9250 Table 4-3 has no security erase with a long gap.
         let leaves_gap = command.records() && command != Command::EraseSecure;
         lines.set(PertecOut::FLGAP, long_gap && self.profile.long_gap_line && leaves_gap);
         lines.set(PertecOut::FTHR, threshold && self.profile.threshold_line && command.passes_blocks());
-        lines.bits()
+        lines.bits() | density.and_then(|density| self.profile.density_lines(density)).unwrap_or(0)
     }
 
     fn silence_ms(&self, command: Command) -> u32 {
-        let gap_ms = (LONGEST_GAP_FEET * 12_000.0) as u32 / self.speed_range().0;
+        let gap_ms = (LONGEST_GAP_FEET * 12_000.0 / self.speed_range().0) as u32;
         match command {
             // The only thing that stops this drive on blank tape is the host.
             Command::ReadForward if !self.stops_on_blank_tape() => gap_ms + gap_ms / 20,
             Command::EraseSecure | Command::LoadedDiagnostics | Command::AllDiagnostics => WHOLE_REEL_MS,
             Command::ReadForward => gap_ms + START_MS,
             _ if command.passes_blocks() => WHOLE_REEL_MS,
+            _ if Density::selected_by(command).is_some() && !self.profile.cache => SELECT_MS,
             _ => START_MS,
         }
     }
@@ -244,18 +275,39 @@ impl Drive {
     pub fn take(&mut self, mut on_interrupt: Option<Request<'static>>) -> Result<Completed> {
         let interrupt = &self.interrupt;
         let mut interject = || on_interrupt.take_if(|_| interrupt.load(Ordering::Relaxed));
-        let completed = self
+        let mut completed = self
             .adapter
             .session
             .lock()
             .next(self.client, &mut interject)
             .inspect_err(|_| self.outstanding = 0)?;
-        let ending = &completed.ending;
+        let ending = &mut completed.ending;
         self.outstanding -= usize::from(ending.last);
         if !matches!(ending.fate, Fate::Skipped | Fate::HostSilent) {
+            self.last = *ending;
             self.status = Status::decode(ending.lines, self.cable, &self.profile);
         }
+        if self.was_too_early(ending) {
+            log::info!(
+                "the drive ignores a command that comes before FFBY has fallen, so each now waits for that"
+            );
+            self.profile.pace = Pace::Formatter;
+            self.needs_formatter_pace = true;
+            ending.fate = Fate::Skipped;
+        }
         Ok(completed)
+    }
+
+    /// Whether a command went out during FFBY, and FFBY then fell with nothing done.
+    fn was_too_early(&self, ending: &Ending) -> bool {
+        let busy = PertecIn::from_bits_retain(ending.pulses) & (PertecIn::FFBY | PertecIn::FDBY);
+        self.cable == Cable::Pertec
+            && self.profile.pace != Pace::Formatter
+            && busy == PertecIn::FFBY
+            && ending.halted
+            && ending.active_us == 0
+            && matches!(ending.fate, Fate::Done | Fate::NoAnswer)
+            && self.status.is_usable()
     }
 
     /// Takes the endings of the cycles that a halt has skipped.
@@ -283,10 +335,6 @@ impl Drive {
 
     pub fn sample(&mut self) -> Result<Ending> {
         Ok(self.exchange(self.bare(Action::Sample, 0), &[])?.ending)
-    }
-
-    pub fn reset(&mut self) -> Result<Ending> {
-        Ok(self.exchange(self.bare(Action::Reset, 0), &[])?.ending)
     }
 
     pub fn check_interrupt(&self) -> Result<()> {

@@ -2,7 +2,7 @@
 
 use tapebridge_protocol::{LinkError, Malformed};
 
-use crate::{Command, FaultCode, Findings, Reject};
+use crate::{Command, Density, FaultCode, Findings, Reject};
 
 /// The result of anything that involves an adapter.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -51,6 +51,16 @@ pub enum Error {
     NoAnswer(Command),
     #[error("the drive never finished the command {0}, and was reset")]
     Stalled(Command),
+    #[error("the drive did not stop when it was reset, and the tape may still be moving")]
+    NotStopped,
+    #[error("the drive was told to unload, and is still online")]
+    NotUnloaded,
+    #[error("the drive stays in diagnostic mode after a reset")]
+    StillInDiagnosticMode,
+    #[error("the drive's signals do not add up: {0}")]
+    Signals(&'static str),
+    #[error("{wanted} was asked for, but {evidence}")]
+    WrongDensity { wanted: Density, evidence: String },
     #[error("the drive rejected the command {command}: {reject}")]
     Rejected { command: Command, reject: Reject },
     #[error("the command {command} failed: {findings}")]
@@ -74,6 +84,10 @@ pub enum Error {
         "the command {0} was not sent: the reel has a ring, and a test shows that the drive might take it for a write"
     )]
     Unproven(Command),
+    #[error("the reel has a write ring")]
+    HasRing,
+    #[error("the reel begins with only {0} good blocks, too few to measure the drive by")]
+    TooFewBlocks(usize),
     #[error("the reel has no write ring")]
     NoRing,
     #[error("a block of {length} bytes cannot be written: the adapter takes 1 to {limit}")]
@@ -84,6 +98,8 @@ pub enum Error {
     WriteFailed { attempts: u32, findings: Findings },
     #[error("a write failed ({0}), and its place is not certain enough to erase it and try again")]
     WriteFailedInDoubt(Findings),
+    #[error("a write failed ({0}) on a drive that buffers writes, so earlier blocks may be missing too")]
+    BufferedWriteFailed(Findings),
     #[error("the drive's cache does not hold the blocks it was given, so what reached the tape is unknown")]
     CacheMismatch,
     #[error("the tape is as far past the end-of-tape marker as is safe")]

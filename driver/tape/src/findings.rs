@@ -90,6 +90,9 @@ pub enum Check {
     /// Data was lost between drive and host. The tape is not to blame.
     #[strum(to_string = "overrun between drive and host")]
     Overrun,
+    /// Some drives pass a block that they failed to read as corrected, and only its length shows it.
+    #[strum(to_string = "corrected, but not the length of the block before")]
+    OddLength,
 }
 
 /// What was wrong in one command.

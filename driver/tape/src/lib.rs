@@ -14,6 +14,7 @@ mod density;
 mod drive;
 mod error;
 mod findings;
+mod learn;
 mod link;
 mod profile;
 mod reject;
@@ -28,10 +29,13 @@ pub use command::{Command, Effect};
 pub use density::Density;
 pub use error::{Error, Result, UnknownName};
 pub use findings::{Check, Findings, Tracks};
+pub use learn::{Learnt, Measurement, learn};
 pub use link::{Plugged, Recorder, Replay, UsbLink, adapters};
 pub use profile::{Profile, ProfileError};
 pub use reject::Reject;
 pub use sense::{DecodeError, Fact, FaultCode, Radix, Sense, SenseKind, SensePart};
 pub use status::Status;
-pub use tape::{CacheMode, Direction, Gap, Position, ReadAhead, Sent, Spaced, Speed, Stop, Tape, Timing};
+pub use tape::{
+    BlankEvidence, CacheMode, Direction, Gap, Position, ReadAhead, Sent, Spaced, Speed, Stop, Tape, Timing,
+};
 pub use tapebridge_protocol::{Cable, Identity, Link, LinkError};

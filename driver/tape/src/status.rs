@@ -80,27 +80,38 @@ pub(crate) fn roles(cable: Cable) -> Roles {
     }
 }
 
+/// The level of the Pertec pin that has this meaning, if either has.
+fn pin(lines: u32, profile: &Profile, meaning: Pin) -> Option<bool> {
+    let pins = [(profile.pin_26, PertecIn::FGCR), (profile.pin_40, PertecIn::FHSPD)];
+    pins.iter().find(|(given, _)| *given == meaning).map(|(_, line)| lines & line.bits() != 0)
+}
+
+/// Those of the profile's densities that the status lines allow.
+pub(crate) fn possible_densities(
+    lines: u32,
+    cable: Cable,
+    profile: &Profile,
+) -> impl Iterator<Item = Density> {
+    let has = |line: StcIn| lines & line.bits() != 0;
+    let [gcr, nrzi, double] = match cable {
+        Cable::Pertec => [Pin::Gcr, Pin::Nrzi, Pin::DoublePe].map(|meaning| pin(lines, profile, meaning)),
+        // No STC drive has 3200 bpi.
+        Cable::Stc => [has(StcIn::HDNS), profile.family.has_nrzi_line() && has(StcIn::NRZI), false].map(Some),
+    };
+    profile.densities().iter().copied().filter(move |density| match density {
+        Density::Gcr => gcr != Some(false) && (gcr, nrzi) != (None, Some(true)),
+        _ if gcr == Some(true) => false,
+        Density::Nrzi => nrzi != Some(false),
+        _ if nrzi == Some(true) => false,
+        Density::DoublePe => double != Some(false),
+        _ => double != Some(true),
+    })
+}
+
 impl Status {
     pub(crate) fn decode(lines: u32, cable: Cable, profile: &Profile) -> Self {
         let has = |mask: u32| lines & mask != 0;
-        let pins =
-            [(profile.pin_26, has(PertecIn::FGCR.bits())), (profile.pin_40, has(PertecIn::FHSPD.bits()))];
-        let pin = |meaning: Pin| pins.iter().find(|pin| pin.0 == meaning).map(|pin| pin.1);
-        let (gcr, nrzi, high_speed) = match cable {
-            Cable::Pertec => (pin(Pin::Gcr), pin(Pin::Nrzi), pin(Pin::HighSpeed)),
-            Cable::Stc => {
-                let nrzi = profile.family.has_nrzi_line() && has(StcIn::NRZI.bits());
-                (Some(has(StcIn::HDNS.bits())), Some(nrzi), None)
-            }
-        };
-        let mut possible = profile.densities().iter().copied().filter(|density| match density {
-            Density::Gcr => gcr != Some(false),
-            _ if gcr == Some(true) => false,
-            Density::Nrzi => nrzi != Some(false),
-            // No STC drive has it.
-            Density::DoublePe if cable == Cable::Stc => false,
-            _ => nrzi != Some(true),
-        });
+        let mut possible = possible_densities(lines, cable, profile);
         let roles = roles(cable);
         let online = has(roles.online);
         Self {
@@ -111,8 +122,13 @@ impl Status {
             load_point: has(roles.load_point),
             end_of_tape: has(roles.end_of_tape),
             density: possible.next().filter(|_| online && possible.next().is_none()),
-            high_speed: high_speed.filter(|_| online),
+            high_speed: pin(lines, profile, Pin::HighSpeed).filter(|_| online && cable == Cable::Pertec),
             terminator_power: has(AdapterStatus::TERMINATOR_POWER.bits()),
         }
+    }
+
+    /// Online, ready and believable.
+    pub(crate) fn is_usable(self) -> bool {
+        self.online && self.ready && self.terminator_power
     }
 }

@@ -76,10 +76,13 @@ pub fn run(arguments: &Arguments, options: &Options) -> anyhow::Result<Outcome> 
             Err(failure("the reel ended before the image did", "use a longer reel or a higher --density"))
         }
         Some(failure) => Err(explain(failure)),
-        None => finish(&mut tape, &plan, arguments),
+        None => finish(&mut tape, &plan, arguments, arguments.verify || !written.checked),
     };
     let saved = connection.finish();
     let verified = finished.as_ref().ok().and_then(Option::as_ref);
+    if let Some(verified) = verified {
+        written.limit_to(verified);
+    }
     if options.json {
         let late = verified.and_then(|verified| verified.failure.as_ref()).map(ToString::to_string);
         json(&Summary {
@@ -107,14 +110,18 @@ pub fn run(arguments: &Arguments, options: &Options) -> anyhow::Result<Outcome> 
 }
 
 /// What follows a whole write.
-fn finish(tape: &mut Tape, plan: &Plan, arguments: &Arguments) -> anyhow::Result<Option<Verified>> {
+fn finish(
+    tape: &mut Tape,
+    plan: &Plan,
+    arguments: &Arguments,
+    read_back: bool,
+) -> anyhow::Result<Option<Verified>> {
     if arguments.erase_rest && !tape.is_past_end() {
         tape.allow_writing(true)?;
         tape.erase_to_end()?;
         tape.allow_writing(false)?;
     }
-    let verified =
-        arguments.verify.then(|| verify::compare(tape, &arguments.source, plan, false)).transpose()?;
+    let verified = read_back.then(|| verify::compare(tape, &arguments.source, plan, false)).transpose()?;
     if verified.as_ref().is_none_or(|verified| verified.failure.is_none()) {
         tape.rewind()?;
     }
@@ -152,11 +159,18 @@ fn warn(plan: &Plan, tape: &Tape, arguments: &Arguments) {
 
 fn print(written: &Written, plan: &Plan, density: Option<Density>) -> io::Result<()> {
     let density = density.map_or_else(String::new, |density| format!(" at {density}"));
-    if written.stop_reason == WriteStop::Complete {
-        say!("Wrote {}{density}.", amount(written.amount))?;
+    let sent = amount(written.amount);
+    if written.stop_reason == WriteStop::Complete && written.checked {
+        say!("Wrote {sent}{density}.")?;
+    } else if written.stop_reason == WriteStop::Complete {
+        say!("Wrote {sent}{density}, unchecked.")?;
+        say!("The drive has not shown that it checks what it writes, so the reel will be read back.")?;
     } else {
         let bound = if written.exact { "only" } else { "at least" };
-        say!("The reel holds {bound} the first {}{density}.", amount(written.amount))?;
+        say!("The reel holds {bound} the first {sent}{density}.")?;
+        if !written.checked && written.amount != Amount::default() {
+            say!("The drive has not shown that it checks what it writes, so `verify` those.")?;
+        }
         say!("The image has {}.", amount(plan.amount))?;
     }
     if written.closing_marks > 0 {

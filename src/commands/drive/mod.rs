@@ -3,6 +3,7 @@
 mod adapters;
 mod checks;
 mod doctor;
+mod learn;
 mod selftest;
 mod send;
 mod sense;
@@ -18,6 +19,8 @@ pub enum Command {
     Status,
     /// Find faults in the set-up and the cable, without moving the tape
     Doctor(doctor::Arguments),
+    /// Measure an unknown drive on a spare reel, and write a profile for it
+    Learn(learn::Arguments),
     /// Run the drive's own tests
     Selftest(selftest::Arguments),
     /// Read the drive's sense bytes and say what they mean, or explain typed ones
@@ -31,6 +34,7 @@ impl Command {
         match self {
             Self::Adapters(arguments) => adapters::run(&arguments, options),
             Self::Doctor(arguments) => doctor::run(&arguments, options),
+            Self::Learn(arguments) => learn::run(&arguments, options),
             Self::Selftest(arguments) => selftest::run(&arguments, options),
             Self::Status => status::run(options),
             Self::Sense(arguments) => sense::run(&arguments, options),

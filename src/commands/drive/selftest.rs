@@ -13,7 +13,7 @@ pub struct Arguments {
     /// Answer yes to every question
     #[arg(long, short)]
     yes: bool,
-    /// Run all the internal diagnostics, which unloads the tape
+    /// Run all the internal diagnostics, one of which unloads the tape and threads it again
     #[arg(long, requires = "scratch")]
     all: bool,
     /// The reel is a scratch reel: run the internal diagnostics too, which overwrite it
@@ -69,7 +69,7 @@ fn objection(arguments: &Arguments, has_ring: bool, failed: bool) -> Option<(&'s
     } else if !has_ring || !arguments.scratch {
         return Some(("they overwrite the reel", "mount a scratch reel with a ring, and add --scratch"));
     }
-    let unloading = if arguments.all { " and unload it" } else { "" };
+    let unloading = if arguments.all { ", and unload it and thread it again" } else { "" };
     let question = format!("The internal diagnostics OVERWRITE the reel{unloading}. Run them?");
     confirm(&question, arguments.yes).err().map(|_| ("not confirmed", ""))
 }

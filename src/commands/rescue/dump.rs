@@ -8,7 +8,7 @@ use tapebridge_archive::{
     DumpOptions, Error, Observer, Phase, Progress, StopAt, companions, dump, report::Simulated,
 };
 use tapebridge_image::{Format, printable_path};
-use tapebridge_tape::Density;
+use tapebridge_tape::{Cable, Density};
 
 use super::{explain, summary};
 use crate::{
@@ -85,6 +85,10 @@ pub fn run(arguments: &Arguments, options: &Options) -> anyhow::Result<Outcome> 
     tape.set_density(wanted.density)?;
     if let Some(density) = wanted.density.filter(|&density| !tape.selects_density(density)) {
         note!("warning: this drive cannot be told its density; set it to {density} on its panel");
+    } else if wanted.density.is_some() && options.cable == Cable::Stc {
+        note!(
+            "warning: on STC a read goes by the reel's identification burst, so --density does not change it"
+        );
     }
     let dumped =
         dump(&mut tape, image, &wanted, &mut Display::new(&connection)).map_err(|error| match error {

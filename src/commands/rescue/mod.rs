@@ -44,7 +44,10 @@ fn explain(error: Error) -> anyhow::Error {
         Error::NewerReport { .. } => "update tapebridge",
         Error::NotResumable { .. } => "name its format with --format, or `convert` it first",
         Error::Unfit { .. } => "keep that image; `convert --lossy` changes blocks to fit",
-        Error::NoBurst => "an 800 bpi or seven-track reel has no burst, and needs a drive that reads NRZI",
+        Error::NoBurst => {
+            "an 800 bpi or seven-track reel has no burst, and needs a drive that reads NRZI; if the burst is worn away, \
+             a Telex 9250 can be forced to a density with its keyboard command 06"
+        }
         Error::WrongReel { .. } | Error::UnprovenReel | Error::PlaceInDoubt => {
             "the image is as it was; if this is the right reel, dump it under another name and `merge` the two"
         }

@@ -10,6 +10,7 @@ use super::{
 use crate::{
     model::{Maker, Model},
     pass::Pass,
+    quirk::Quirk,
     reel::Density,
     reject,
     signal::{Signal, odd},
@@ -43,7 +44,7 @@ impl PertecDrive {
     pub(super) fn go(&mut self, now: u64) {
         let lines = self.input;
         let maker = self.model().maker();
-        let command = decode(self.model(), lines);
+        let command = decode(self.model(), self.formatter.deck.quirks, lines);
         if !self.formatter.deck.online && command != Some(Command::Load) {
             return;
         }
@@ -54,6 +55,9 @@ impl PertecDrive {
             return self.check(false, now, "FGO came during FDBY");
         }
         if self.dynamic & FFBY != 0 {
+            if self.has(Quirk::IgnoresEarlyGo) {
+                return;
+            }
             let turning = (lines ^ self.last_command) & (FREV | FWRT) != 0;
             self.check(maker != Maker::Telex, now, "FGO came during FFBY");
             self.check(maker != Maker::Generic || !turning, now, "the direction or mode changed during FFBY");
@@ -100,7 +104,12 @@ impl PertecDrive {
             // Table 1-3: IFBY lasts as long as the command.
             0 => self.mode = Mode::Cycling,
             FWFM => self.tell(now, sense::extended_status()),
-            lines if lines & !(FREV | FWRT) == 0 => self.acknowledge(now),
+            lines if lines & !(FREV | FWRT) == 0 => {
+                if lines & FWRT != 0 && self.has(Quirk::MarginTestsWrite) {
+                    self.formatter.overwrite_reel(now);
+                }
+                self.acknowledge(now);
+            }
             _ => self.refuse(now, reject::ILLEGAL, "the command is not one this drive defines"),
         }
     }
@@ -116,6 +125,9 @@ impl PertecDrive {
             }
             self.check(state.ready, now, "a motion command was sent to a drive that is not ready");
             self.set_speed(now);
+            if writes && lines & FHISP != 0 && self.has(Quirk::DensityLine) {
+                self.formatter.deck.select_density(Density::Gcr);
+            }
             self.formatter.deck.other_threshold = lines & FTHR != 0;
         }
         let formatter = &mut self.formatter;
@@ -138,7 +150,7 @@ impl PertecDrive {
                 return self.tell(now, bytes);
             }
             // Section 2.15.3: a failed write does not hold up the sense command.
-            Command::Sense => {
+            Command::Sense if !formatter.deck.quirks.has(Quirk::SenseRejects) => {
                 let now = formatter.cache.synchronise(now, &mut formatter.deck);
                 return self.without_motion(now, command);
             }
@@ -152,7 +164,7 @@ impl PertecDrive {
 
     /// StorageTek 2920 sections 5.2.8, 5.2.9 and 5.4.5.
     fn set_speed(&mut self, now: u64) {
-        let (model, fixed) = (self.model(), self.formatter.mode_fixed);
+        let (model, fixed) = (self.model(), self.formatter.mode_fixed || self.has(Quirk::FixedSpeed));
         let capstan = &mut self.formatter.deck.capstan;
         if model != Model::Stk2925 && !fixed {
             capstan.set_speed(now, self.input & FHISP != 0);
@@ -173,6 +185,12 @@ impl PertecDrive {
             Command::LoopWriteToRead if is_2920 && !formatter.may_loop() => {
                 return self.perform(now, Pass::rejected(now, reject::LOOP_OFF_LOAD_POINT));
             }
+            Command::LoopWriteToRead
+                if formatter.deck.quirks.has(Quirk::NoNrziLoop)
+                    && formatter.deck.density == Density::Nrzi =>
+            {
+                return self.perform(now, Pass::rejected(now, reject::ILLEGAL));
+            }
             Command::SetMode | Command::Diagnose | Command::LoopWriteToRead | Command::Loopback => {
                 return self.receive(Pass::at_rest(now), command);
             }
@@ -187,6 +205,7 @@ impl PertecDrive {
             }
             Command::Sequencer => self.mode = Mode::Sequencer(1),
             Command::Prefix => self.mode = Mode::Prefixed(now),
+            Command::Overwrite => formatter.overwrite_reel(now),
             Command::Rewind => formatter.deck.rewind(now),
             Command::Unload => formatter.unload(now),
             Command::Load if !formatter.deck.online => formatter.deck.load(now, LOADING),
@@ -247,9 +266,15 @@ impl PertecDrive {
                     .for_each(|index| self.strobe_frame(pass.at_speed - 50 * US + index * 8 * US, 0x100, 0));
             }
         }
-        self.script.push_back((pass.at_speed, Step::Assert(FDBY)));
+        let late = self.has(Quirk::LateBusy) && self.input & FWRT == 0;
+        if !late {
+            self.script.push_back((pass.at_speed, Step::Assert(FDBY)));
+        }
         if pass.burst && !burst_first {
             self.pulse(pass.at_speed + US, FID);
+        }
+        if late {
+            self.script.push_back((pass.data_at.min(pass.end) - 100 * US, Step::Assert(FDBY)));
         }
     }
 
@@ -270,9 +295,14 @@ impl PertecDrive {
             gate_at = pass.data_at - 3 * pass.byte_time.min(25 * US);
         }
         let mut data = Some((pass.data_at, Step::Send(Sender::new(signal, pass.data_at, pass.byte_time))));
+        // Sense bytes are no block.
+        let held = when(self.has(Quirk::HoldsIdent) && self.input & FEDIT == 0, FID);
+        if held != 0 {
+            self.script.push_back((gate_at.min(pass.data_at) - US, Step::Assert(FID)));
+        }
         self.script.extend(data.take_if(|_| !reversed));
         for (index, check) in (0..).zip(checks) {
-            self.strobe_frame(gate_at + index * pass.byte_time.min(25 * US), check, FID);
+            self.strobe_frame(gate_at + index * pass.byte_time.min(25 * US), check, FID & !held);
         }
         self.script.extend(data);
     }
@@ -289,7 +319,7 @@ impl PertecDrive {
         self.pulse(end - 2 * US, pulses);
         let deck = &self.formatter.deck;
         let at_rest = (end + US).max(deck.capstan.rests_at).max(self.formatter.cache.drained_at());
-        self.script.extend([(end, Step::Release(FDBY)), (at_rest, Step::Release(FFBY))]);
+        self.script.extend([(end, Step::Release(FDBY | FID)), (at_rest, Step::Release(FFBY))]);
     }
 
     fn receive(&mut self, pass: Pass, command: Command) {

@@ -2,8 +2,9 @@
 
 use crate::{
     model::{Maker, Model},
+    quirk::{Quirk, Quirks},
     reel::Density,
-    wiring::pertec::{FEDIT, FERASE, FLGAP, FREV, FWFM, FWRT},
+    wiring::pertec::{FEDIT, FERASE, FLGAP, FREV, FTHR, FWFM, FWRT},
     write_head::Inscribe,
 };
 
@@ -26,6 +27,8 @@ pub enum Command {
     ControllerSense,
     SetMode,
     Diagnose,
+    /// A test that takes no bytes, and writes.
+    Overwrite,
     LoopWriteToRead,
     Loopback,
     Sequencer,
@@ -39,11 +42,19 @@ pub enum Command {
     Prefix,
 }
 
-pub fn decode(model: Model, lines: u64) -> Option<Command> {
+pub fn decode(model: Model, quirks: Quirks, lines: u64) -> Option<Command> {
     let code = [FEDIT, FREV, FWRT, FWFM, FERASE]
         .iter()
         .fold(0, |code, line| code << 1 | u8::from(lines & line != 0));
-    let long_gap = lines & FLGAP != 0;
+    let long_gap = lines & if quirks.has(Quirk::SwappedGapLine) { FTHR } else { FLGAP } != 0;
+    match code {
+        // The Cipher and Kennedy rows of the MIPS driver for the Xylogics 772.
+        0b01100 if quirks.has(Quirk::DensityCodes) => return Some(Command::Select(Density::Gcr)),
+        0b10110 if quirks.has(Quirk::DensityCodes) => return Some(Command::Select(Density::Nrzi)),
+        0b01100 if quirks.has(Quirk::DiagnosticWrites) => return Some(Command::Overwrite),
+        0b10000 if quirks.has(Quirk::CodedRewindUnloads) => return Some(Command::Unload),
+        _ => {}
+    }
     let own = match model.maker() {
         Maker::StorageTek => storagetek(code, model == Model::Stk2925),
         Maker::Cipher => cipher(code),

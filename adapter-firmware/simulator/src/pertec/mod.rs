@@ -17,6 +17,7 @@ use crate::{
     bus::Interface,
     formatter::Formatter,
     model::{Maker, Model},
+    quirk::Quirk,
     reel::Density,
     units::{MS, NEVER, SECOND, US},
     wiring::{pertec::*, when},
@@ -33,6 +34,8 @@ const LOADING: u64 = 20 * SECOND;
 enum Step {
     Assert(u64),
     Release(u64),
+    /// The command lines are read, late.
+    Latch,
     Send(Sender),
     Receive(Receiver, Command),
     /// A file search goes on to the next block.
@@ -102,6 +105,10 @@ impl PertecDrive {
         self.formatter.deck.model
     }
 
+    fn has(&self, quirk: Quirk) -> bool {
+        self.formatter.deck.quirks.has(quirk)
+    }
+
     fn check(&mut self, holds: bool, now: u64, rule: &'static str) {
         self.formatter.deck.tally.check(holds, now, rule);
     }
@@ -112,7 +119,10 @@ impl PertecDrive {
         let (gcr, nrzi) = (deck.density == Density::Gcr, deck.density == Density::Nrzi);
         let (pin_26, pin_40) = match deck.model {
             Model::Generic => (nrzi, false),
-            Model::F880 => (false, deck.capstan.fast || deck.density == Density::DoublePe),
+            Model::F880 => {
+                let double = deck.density == Density::DoublePe;
+                (double && deck.quirks.has(Quirk::DoubleDensityPin), deck.capstan.fast || double)
+            }
             Model::Telex9250Type2 | Model::Telex9250Type3 => (nrzi, gcr),
             _ => (gcr, deck.capstan.fast),
         };
@@ -176,8 +186,11 @@ impl PertecDrive {
                 if strobe == FGO { "FGO was too short" } else { "a strobe was too short" },
             );
         }
+        let unpaired = self.has(Quirk::PairedUnload) && self.strobe_began[1] != self.strobe_began[2];
         let deck = &mut self.formatter.deck;
         match strobe {
+            FOFL if unpaired => {}
+            FGO if deck.quirks.has(Quirk::LateLatch) => self.script.push_front((now + 5 * US, Step::Latch)),
             FLOL if deck.model.maker() == Maker::Telex && !deck.online => deck.load(now, LOADING),
             FGO => self.go(now),
             FLOL => {}
@@ -206,7 +219,9 @@ impl PertecDrive {
             self.mode = Mode::Functional;
         }
         self.formatter.cache.release();
-        if self.dynamic & FDBY == 0 && self.model().maker() != Maker::Telex {
+        let heeds_it =
+            self.dynamic & FDBY != 0 || self.model().maker() == Maker::Telex || self.has(Quirk::LateBusy);
+        if !heeds_it || self.has(Quirk::NoAbort) {
             return;
         }
         let writing = matches!(self.script.front(), Some((_, Step::Receive(_, Command::Write(_)))));
@@ -244,6 +259,7 @@ impl PertecDrive {
         match self.script.pop_front() {
             Some((_, Step::Assert(lines))) => self.dynamic |= lines,
             Some((_, Step::Release(lines))) => self.dynamic &= !lines,
+            Some((_, Step::Latch)) => self.go(now),
             Some((_, Step::Receive(receiver, command))) => self.received(now, receiver, command),
             Some((_, Step::Search { reverse, with_data })) => self.search(now, reverse, with_data),
             _ => {}

@@ -3,6 +3,7 @@
 use crate::{
     formatter::{CODE_LEVEL, Formatter},
     model::{Maker, Model},
+    quirk::Quirk,
     reel::Density,
     reject,
     wiring::pertec::{FEDIT, FERASE, FHISP, FLGAP, FREV, FTHR, FWFM, FWRT},
@@ -45,7 +46,7 @@ pub fn sense(formatter: &mut Formatter, now: u64, command: u64, overrun: bool) -
             byte([O, O, O, O, O, O, O, deck.machine_check.is_some()]),
             0,
             byte([O, O, O, selected == Density::Gcr, selected == Density::Nrzi, O, gcr, nrzi]),
-            byte([O, O, O, O, O, O, true, true]),
+            byte([O, O, O, O, O, O, !deck.quirks.has(Quirk::PanelDensity), true]),
             kind | byte([O, O, O, O, O, O, overrun, O]),
             0,
             u8::from(report.overrun),

@@ -8,6 +8,7 @@ use super::{
 use crate::{
     model::{Maker, Model},
     pass::{Pass, Report},
+    quirk::Quirk,
     reel::Density,
     reject,
     signal::Signal,
@@ -106,7 +107,9 @@ impl StcDrive {
 
     /// StorageTek 2920 section 4.4.4.
     fn diagnostic(&mut self, now: u64, code: Code, select: usize) {
-        self.mode = Mode::Functional;
+        if !self.has(Quirk::StaysDiagnostic) {
+            self.mode = Mode::Functional;
+        }
         match (code, select) {
             (Code::Nop, _) => self.enter(now, Mode::Sequencer(1)),
             // Section 4.4.4.2: an ordinary write but for where it starts, and not through the cache.

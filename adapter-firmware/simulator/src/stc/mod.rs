@@ -14,7 +14,8 @@ use crate::{
     formatter::Formatter,
     model::Maker,
     pass::Report,
-    units::{NEVER, US},
+    quirk::Quirk,
+    units::{NEVER, SECOND, US},
     wiring::{stc::*, when},
 };
 
@@ -73,6 +74,8 @@ pub struct StcDrive {
     setup_from: u64,
     data_changed_at: u64,
     reset_at: u64,
+    /// Until then it is starting up again after a reset.
+    deaf_until: u64,
     /// When BLOCK last rose during a space, and whether STOP has answered in time.
     block: Option<(u64, bool)>,
     stop_at: Option<u64>,
@@ -93,6 +96,8 @@ impl StcDrive {
         Self {
             last_state: (true, formatter.deck.loaded),
             unselected: when(formatter.deck.model.maker() == Maker::Telex, OSC),
+            // Section 4.3.13: it has just gone online.
+            status_changed: formatter.deck.quirks.has(Quirk::CommonAttention),
             formatter,
             address,
             input: 0,
@@ -105,14 +110,18 @@ impl StcDrive {
             setup_from: 0,
             data_changed_at: 0,
             reset_at: 0,
+            deaf_until: 0,
             block: None,
             stop_at: None,
             sense_index: 0,
             sensing: false,
             kept: [0; 2],
-            status_changed: false,
             began_past_end: false,
         }
+    }
+
+    fn has(&self, quirk: Quirk) -> bool {
+        self.formatter.deck.quirks.has(quirk)
     }
 
     fn check(&mut self, holds: bool, now: u64, rule: &'static str) {
@@ -144,7 +153,9 @@ impl StcDrive {
         }
         // Section 4.3.18. The Telex's formatter answers for its offline units.
         let deck = &self.formatter.deck;
-        let listening = self.selected && (deck.online || deck.model.maker() != Maker::StorageTek);
+        let listening = self.selected
+            && now >= self.deaf_until
+            && (deck.online || deck.model.maker() != Maker::StorageTek);
         if changed & input & START != 0 && listening && self.script.is_empty() && input & RESET == 0 {
             self.check(now - self.setup_from >= SETUP, now, "START came within 90 ns of its lines");
             self.script.push_back((now + US, Step::Begin(input)));
@@ -169,7 +180,8 @@ impl StcDrive {
         self.end_sense();
         self.mode = Mode::Functional;
         self.block = None;
-        self.dynamic = BUSY;
+        self.dynamic = when(!self.has(Quirk::SlowReset), BUSY);
+        self.deaf_until = if self.has(Quirk::SlowReset) { now + SECOND } else { 0 };
     }
 
     fn end_sense(&mut self) {
@@ -263,7 +275,10 @@ impl Interface for StcDrive {
     }
 
     fn output(&self) -> u64 {
-        if self.selected { self.status.0 | self.dynamic | OSC } else { self.unselected }
+        if self.selected {
+            return self.status.0 | self.dynamic | OSC;
+        }
+        self.unselected | when(self.has(Quirk::CommonAttention), self.status.0 & SSC)
     }
 
     fn formatter(&mut self) -> &mut Formatter {

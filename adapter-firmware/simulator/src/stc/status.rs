@@ -4,6 +4,7 @@ use super::{Mode, StcDrive};
 use crate::{
     formatter::CODE_LEVEL,
     model::{Maker, Model},
+    quirk::Quirk,
     reel::Density,
     reject,
     wiring::{frame_onto, stc::*, when},
@@ -26,10 +27,20 @@ const O: bool = false;
 impl StcDrive {
     /// Works out the status lines, and when they next change by themselves.
     pub(super) fn refresh(&mut self, now: u64) {
+        if now < self.deaf_until {
+            self.status = (0, self.deaf_until);
+            return;
+        }
         let select = usize::from(self.input & SLX0 != 0) + 2 * usize::from(self.input & SLX1 != 0);
         let (lines, mut multiplex) = match self.mode {
             Mode::Sequencer(count @ ..=16) => (ONLS | SEQUENCE[count - 1], 0),
             Mode::Sequencer(count) => (ONLS, u16::from((count - 17) / 9 == select) << ((count - 17) % 9)),
+            // The echo has SLX1 in its lowest bit, and SLX0 in the next.
+            Mode::Wrap(echo)
+                if self.has(Quirk::OneEcho) && usize::from(echo.reverse_bits() >> 14) != select =>
+            {
+                (ONLS, 0)
+            }
             Mode::Wrap(echo) => (ONLS, echo),
             _ => (self.functional_lines(now), self.multiplex(now, select)),
         };
@@ -40,7 +51,7 @@ impl StcDrive {
         }
         let lines = lines ^ when(busy, TMS | DATACHK | REJECT | CRERR);
         // Nor is EOTS promised then. We assume only that it rises as the marker goes by.
-        let lines = lines & !when(busy && self.began_past_end, EOTS);
+        let lines = lines & !when(busy && (self.began_past_end || self.has(Quirk::LateEndOfTape)), EOTS);
         let settling = if now < self.settles_at { self.settles_at } else { u64::MAX };
         self.status =
             (lines | frame_onto(multiplex, ERRMX0), self.formatter.deck.next_change(now).min(settling));
@@ -62,6 +73,7 @@ impl StcDrive {
             | when(deck.density == Density::Gcr, HDNS)
             | when(deck.density == Density::Nrzi, NRZI);
         when(state.online, unit | ONLS)
+            | when(!state.online && deck.quirks.has(Quirk::OfflineErrors), DATACHK | REJECT)
             | when(self.status_changed, SSC)
             | when(report.mark, TMS)
             | when(report.data_check(), DATACHK)
@@ -101,6 +113,8 @@ impl StcDrive {
         let deck = &mut formatter.deck;
         let (gcr, nrzi) = (deck.density == Density::Gcr, deck.density == Density::Nrzi);
         let count = if deck.model == Model::Stk2925 { 88 } else { 56 };
+        // S1 and S0. The Telex's manual does not explain them, so it is given the 2920's.
+        let panel = if deck.quirks.has(Quirk::PanelDensity) { 0b10 << 4 } else { 0 };
         match (deck.model.maker(), self.sense_index % count) {
             (_, 0) => {
                 let state = deck.state(now);
@@ -121,8 +135,9 @@ impl StcDrive {
                 let (streams, cached) = (deck.model.has_two_speeds(), deck.model == Model::Stk2925);
                 word([streams, cached, O, true, gcr, true, true, true])
             }
-            (Maker::StorageTek, 2) if deck.capstan.fast => 0b1000 | deck.capstan.long_gap as u16,
-            (Maker::StorageTek, 2) => 0b0001,
+            (Maker::StorageTek, 2) if deck.capstan.fast => panel | 0b1000 | deck.capstan.long_gap as u16,
+            (Maker::StorageTek, 2) => panel | 0b0001,
+            (Maker::Telex, 2) => panel,
             (Maker::StorageTek, 3) => {
                 (if deck.model == Model::Stk2921 { 0xa0 } else { 0xb0 }) | CODE_LEVEL >> 8
             }

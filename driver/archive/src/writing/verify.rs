@@ -68,6 +68,9 @@ pub struct Verified {
     pub corrected: u64,
     /// Blocks that the image flags as bad, so that matching them proves little.
     pub bad_blocks: u64,
+    /// What came before the first difference.
+    #[serde(skip)]
+    pub(super) sound: Amount,
     /// What stopped the comparison, other than its findings.
     #[serde(skip)]
     pub failure: Option<Failure>,
@@ -120,7 +123,7 @@ fn compare(
         let found = ahead.take().map_or_else(|| tape.read(), Ok)?;
         let kind = difference(item, &found);
         if let Found::Block(block) = &found {
-            verified.corrected += u64::from(block.is_good() && block.findings.has(Check::Corrected));
+            verified.corrected += u64::from(kind.is_none() && block.findings.has(Check::Corrected));
         }
         in_a_row = if kind.is_some() { in_a_row + 1 } else { 0 };
         if let Some(kind) = kind {
@@ -136,6 +139,9 @@ fn compare(
             ItemRef::Block { data, .. } => Some(data.len()),
             ItemRef::Mark => None,
         });
+        if verified.difference_count == 0 {
+            verified.sound = verified.amount;
+        }
         progress(verified.amount);
     }
     verified.complete = true;
@@ -148,6 +154,12 @@ fn compare(
 fn difference(item: ItemRef<'_>, found: &Found) -> Option<DifferenceKind> {
     Some(match (item, found) {
         (ItemRef::Mark, Found::Mark) => return None,
+        // The image settles a doubt about a corrected block's length.
+        (ItemRef::Block { data, .. }, Found::Block(block))
+            if block.findings.has(Check::OddLength) && data == block.data =>
+        {
+            return None;
+        }
         (_, Found::Block(block)) if !block.is_good() => {
             DifferenceKind::Unreadable { status: block.findings.words() }
         }

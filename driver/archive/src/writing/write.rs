@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use tapebridge_image::{ItemRef, Reader};
 use tapebridge_tape::{Error, Tape};
 
-use super::{Amount, Failure, Plan};
+use super::{Amount, Failure, Plan, Verified};
 
 /// Why writing stopped.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
@@ -26,13 +26,16 @@ pub enum WriteStop {
 #[derive(Debug, serde::Serialize)]
 #[non_exhaustive]
 pub struct Written {
-    /// The part of the image, from its start, that the drive has written and checked.
+    /// The part of the image, from its start, that the drive has written, and checked if it does that.
     #[serde(flatten)]
     pub amount: Amount,
     /// Why it stopped.
     pub stop_reason: WriteStop,
     /// The reel holds no more of the image than that. False if the adapter or drive was lost.
     pub exact: bool,
+    /// The drive has shown that it checks what it writes. If not, only [`verify`](super::verify()) can
+    /// tell what the reel holds.
+    pub checked: bool,
     /// Tape marks added after an image that was cut short, so that readers stop there.
     pub closing_marks: u64,
     /// How often a block or mark had to be written again.
@@ -42,6 +45,16 @@ pub struct Written {
     /// What went wrong, unless it is complete.
     #[serde(skip)]
     pub failure: Option<Failure>,
+}
+
+impl Written {
+    /// Lowers `amount` to what has been read back, if the drive did not check it.
+    pub fn limit_to(&mut self, verified: &Verified) {
+        if !self.checked && !verified.matches {
+            self.amount = verified.sound;
+            self.exact = false;
+        }
+    }
 }
 
 /// Follows items from the queue onto the tape.
@@ -83,13 +96,20 @@ pub fn write(
     let (mut ledger, rewrites_before) = (Ledger::default(), tape.rewrites());
     let streamed = stream(tape, image, &mut ledger, &mut progress);
     // What is queued still goes onto the tape after an interrupt or a bad image.
+    let before_flush = ledger.confirmed;
     let flushed = tape.flush();
-    let exact = ledger.update(tape);
+    let mut exact = ledger.update(tape);
     let changed = (ledger.confirmed != plan.amount).then_some(Failure::ImageChanged);
     let failure = flushed.err().map(Failure::Tape).or(streamed.err()).or(changed);
     let started = ledger.confirmed != Amount::default();
     let closing_marks =
         if failure.is_some() && exact && started { close(tape, ledger.marks_at_end) } else { 0 };
+    let checked = tape.checks_writes();
+    if failure.is_some() && !checked && closing_marks == 0 && started {
+        // A buffer that lost a block shows it only by refusing what comes next.
+        ledger.confirmed = before_flush;
+        exact = false;
+    }
     if let Err(error) = tape.allow_writing(false) {
         log::debug!("disarming: {error}");
     }
@@ -103,6 +123,7 @@ pub fn write(
         amount: ledger.confirmed,
         stop_reason,
         exact,
+        checked,
         closing_marks,
         rewrites: tape.rewrites() - rewrites_before,
         past_end: tape.is_past_end(),

@@ -11,7 +11,7 @@ use crate::{Command, Error, FaultCode, Result};
 pub enum Diagnostics {
     /// Those that leave the tape loaded.
     Loaded,
-    /// All of them, which unloads the tape.
+    /// All of them. One unloads the tape and threads it again.
     All,
 }
 

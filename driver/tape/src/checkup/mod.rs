@@ -17,7 +17,10 @@ pub use survey::Survey;
 use tapebridge_protocol::{Action, Cable, Cycle, Fate, Transfer};
 
 use crate::{
-    Adapter, Command, Error, Profile, Result, Status, drive::Drive, profile::Family, session::Completed,
+    Adapter, Command, Error, Profile, Result, Status,
+    drive::{Drive, Make},
+    profile::Family,
+    session::Completed,
 };
 
 /// Ample for any test command, and short enough that a drive which has misheard does not run far.
@@ -130,6 +133,38 @@ impl Checkup {
             verdicts.push((test, verdict));
         }
         Ok(verdicts)
+    }
+
+    /// Asks an STC drive what it is, and returns the name of the built-in profile that fits it if the
+    /// one in use does not. With a faulty cable this too could move the tape, except from load point.
+    pub fn better_profile(&mut self) -> Result<Option<&'static str>> {
+        // CLR goes first, as in the other tests.
+        if self.drive.cable != Cable::Stc || !self.drive.has(Command::Clear) {
+            return Ok(None);
+        }
+        let cleared = self.drive.attempt(Command::Clear, &[], |_| {})?.ending;
+        if cleared.fate != Fate::Done
+            || (!self.drive.status.write_protected && self.drive.findings(&cleared).is_failure())
+        {
+            return Ok(None);
+        }
+        let make = self.drive.make();
+        let profile = &self.drive.profile;
+        let described =
+            (profile.family == Family::Stk2920).then_some((profile.speeds.len() == 2, profile.cache));
+        Ok(match make {
+            Ok(Make::Series2920 { two_speeds, cache, .. }) if described != Some((two_speeds, cache)) => {
+                Some(if cache {
+                    "stk2925"
+                } else if two_speeds {
+                    "stk2922"
+                } else {
+                    "stk2921"
+                })
+            }
+            Err(error) if error.is_fatal() => return Err(error),
+            _ => None,
+        })
     }
 
     fn has_wrap_tests(&self) -> bool {

@@ -13,7 +13,7 @@ use super::{
     fault::{Echoes, found},
     line::{self, DATA_BUS, Line, Line::*, Lines, MULTIPLEX_BUS, word},
 };
-use crate::{Result, block::frame};
+use crate::{Result, block::frame, drive::Make};
 
 pub const STAGES: [Stage; 5] = [
     (Test::Answer, answer),
@@ -46,9 +46,9 @@ const MULTIPLEX_STEPS: usize = 4 * MULTIPLEX_BUS.len();
 /// Table 4-12: the line that each multiplex bit shows.
 const WRAP: line::Bus = [SLX1, SLX0, DS1, DS0, CMD3, CMD2, CMD1, CMD0, SLX2];
 
-/// The status lines other than those that go on in the test modes.
+/// The status lines other than those that go on in the test modes, and SSC, which may be another unit's.
 fn shown(ending: &Ending) -> Lines {
-    &line::in_status(Cable::Stc, ending.lines) - &[ONLS, OSC].into()
+    &line::in_status(Cable::Stc, ending.lines) - &[ONLS, OSC, SSC].into()
 }
 
 fn command(checkup: &mut Checkup, lines: &[Line]) -> Result<Ending> {
@@ -70,9 +70,10 @@ fn answer(checkup: &mut Checkup) -> Result<Vec<Fault>> {
         (Fate::NoAnswer, false) => {
             found(Open, &[BUSY], "the drive shows busy for neither a reset nor a command")
         }
-        (Fate::Done, false) if checkup.has_wrap_tests() => {
-            found(Open, &[RESET], "the drive shows busy for a command but not for a reset")
-        }
+        (Fate::Done, false) if checkup.has_wrap_tests() => unless_other_make(
+            checkup,
+            Fault::new(Open, &[RESET], "the drive shows busy for a command but not for a reset"),
+        ),
         (Fate::Done, _) if !shown(&cleared).contains(&REJECT) => Ok(Vec::new()),
         _ if !shown(&cleared).is_superset(&[FPTS, BOTS].into()) => {
             found(Stuck, &[CMD0, CMD1], "CLR is taken for a command that moves tape")
@@ -85,13 +86,28 @@ fn answer(checkup: &mut Checkup) -> Result<Vec<Fault>> {
     }
 }
 
+/// A healthy Telex fails the 2920's tests, as if a line were at fault.
+fn unless_other_make(checkup: &mut Checkup, fault: Fault) -> Result<Vec<Fault>> {
+    checkup.drive.reset()?;
+    if checkup.drive.make()? != Make::Series1900 {
+        return Ok(vec![fault]);
+    }
+    found(
+        Drive,
+        &[],
+        "its status byte says that it is no StorageTek 2920; if it is a Telex, use --drive telex9250",
+    )
+}
+
 /// Starts the sequencer, or says why it would not start.
 fn start_sequencer(checkup: &mut Checkup) -> Result<Vec<Fault>> {
     let before = checkup.drive.sample()?.multiplex()[3];
     let after = command(checkup, DMS)?.multiplex()[3];
     match shown(&next(checkup, NOP)?) {
         lines if lines.is_empty() => Ok(Vec::new()),
-        lines if lines.contains(&REJECT) => found(Stuck, &[CMD2], "NOP is taken for DMS"),
+        lines if lines.contains(&REJECT) => {
+            unless_other_make(checkup, Fault::new(Stuck, &[CMD2], "NOP is taken for DMS"))
+        }
         _ if before != after => found(Stuck, &[CMD3], "DMS is taken for SNS"),
         _ => found(Open, &[CMD2], "DMS is taken for NOP"),
     }
@@ -142,7 +158,9 @@ fn wrap(checkup: &mut Checkup) -> Result<Vec<Fault>> {
     let mut echoes = Echoes::default();
     // With CLR's line, none of these would move the tape from load point if it were obeyed.
     for pattern in WRAP.map(|line| vec![CMD3, line]).into_iter().chain([Vec::new()]) {
-        let echo = next(checkup, &pattern)?.multiplex()[0];
+        // The manual does not promise the echo in any byte but the one that the pattern selects.
+        let byte = usize::from(pattern.contains(&SLX0)) + 2 * usize::from(pattern.contains(&SLX1));
+        let echo = next(checkup, &pattern)?.multiplex()[byte];
         echoes.push(pattern.into_iter().collect(), line::on_bus(WRAP, echo));
     }
     let faults = echoes.faults("wrap test");
@@ -205,7 +223,7 @@ fn load_point_lines(checkup: &mut Checkup) -> Result<Vec<Fault>> {
         let mut cycle = checkup.cycle(Action::Command, word(lines));
         cycle.require = (StcIn::BOTS | StcIn::RDYS).bits();
         let ending = checkup.send(cycle, &[])?.ending;
-        if ending.fate == Fate::Done && !shown(&ending).contains(&raised) {
+        if ending.fate == Fate::Done && !line::in_status(Cable::Stc, ending.lines).contains(&raised) {
             faults.push(Fault::new(Open, &[raised], format!("{name} at load point does not raise it")));
         }
     }

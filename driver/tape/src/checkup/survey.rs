@@ -108,12 +108,15 @@ impl Checkup {
         let mut stuck = Lines::new();
         for line in everywhere {
             let fault = Fault::new(FaultKind::Stuck, &[line], "it is asserted at every address");
-            if ACTIVE.contains(&line)
+            if line == SSC {
+                // An attention line: the Telex has one for all units, and the 2920's manual does not say.
+                survey.doubts.extend((has_own_formatter && !ignores_address).then_some(fault));
+            } else if ACTIVE.contains(&line)
                 || (!ignores_address && (has_own_formatter || TRANSPORT.contains(&line)))
             {
                 stuck.insert(line);
                 survey.faults.push(fault);
-            } else if !ignores_address && line != SSC {
+            } else if !ignores_address {
                 survey.doubts.push(fault);
             }
         }

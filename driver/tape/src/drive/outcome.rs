@@ -20,6 +20,10 @@ impl Drive {
     /// Fails unless the drive carried the command out cleanly.
     pub fn verify(&mut self, command: Command, ending: &Ending) -> Result<()> {
         self.check_fate(command, ending)?;
+        // No status is valid offline (StorageTek 2920 section 4.3.18).
+        if command.effect() == Effect::Unloads && !self.status.online {
+            return Ok(());
+        }
         let findings = self.findings(ending);
         match findings.reject {
             Some(reject) => Err(Error::Rejected { command, reject }),
@@ -30,6 +34,9 @@ impl Drive {
 
     /// Fails unless the cycle ran to its end with the drive still there.
     pub fn check_fate(&mut self, command: Command, ending: &Ending) -> Result<()> {
+        if command.passes_blocks() || command.records() {
+            self.confirm_abort(ending)?;
+        }
         self.fate(command, ending).map_err(|error| self.with_cause(error))
     }
 

@@ -2,13 +2,18 @@
 
 use std::time::Duration;
 
-use tapebridge_protocol::{Action, Cable, Cycle, Fate, PertecOut, Request};
+use tapebridge_protocol::{Action, Cable, Cycle, Ending, Fate, PertecOut, Request};
 
 use super::{Drive, START_MS};
-use crate::{Command, Effect, Error, Result, profile::is_write, session::Completed};
+use crate::{Command, Density, Effect, Error, Result, profile::is_write, session::Completed};
 
 /// The Cipher F880's prefix lapses after one second, and nothing else cancels it.
 const PREFIX_LAPSES: Duration = Duration::from_millis(1100);
+
+/// Multiplex byte 1, bit 0, in both makers' manuals.
+fn shows_diagnostic_mode(ending: &Ending) -> bool {
+    ending.multiplex()[1] & 1 == 1
+}
 
 impl Drive {
     /// Runs a command and its prefix, and returns how it ended, however badly.
@@ -22,9 +27,7 @@ impl Drive {
         let mut cycle = self.cycle(command, data.len())?;
         adjust(&mut cycle);
         let Some(lines) = self.code(command)?.prefix else {
-            self.submit(cycle, data)?;
-            let runs_long = command.is_search() || command == Command::EraseSecure;
-            return self.take(runs_long.then_some(Request::Abort));
+            return self.attempt_alone(command, cycle, data);
         };
         let mut prefix = self.bare(Action::Command, lines);
         (prefix.start_ms, prefix.silence_ms, prefix.past_end_ms) = (START_MS, START_MS, START_MS);
@@ -36,6 +39,18 @@ impl Drive {
             Cable::Pertec => self.attempt_in_time(prefix, cycle, data),
             Cable::Stc => self.attempt_in_diagnostic_mode(command, prefix, cycle, data),
         }
+    }
+
+    fn attempt_alone(&mut self, command: Command, mut cycle: Cycle, data: &[u8]) -> Result<Completed> {
+        let was_patient = self.needs_formatter_pace;
+        self.submit(cycle, data)?;
+        let completed = self.take(command.runs_long().then_some(Request::Abort))?;
+        if self.needs_formatter_pace == was_patient {
+            return Ok(completed);
+        }
+        // It came too early, and was ignored.
+        cycle.pace = self.profile.pace;
+        self.attempt_alone(command, cycle, data)
     }
 
     /// Queues both at once, so that a slow host cannot let the prefix lapse between them.
@@ -75,8 +90,11 @@ impl Drive {
                 return Ok(first);
             }
             // An open command or select line would leave the WRT that follows a real one.
-            let latched = first.ending.multiplex()[1] & 1 == 1;
-            if !latched && self.armed && self.has_ring() && is_write(self.cable, cycle.lines) {
+            if !shows_diagnostic_mode(&first.ending)
+                && self.armed
+                && self.has_ring()
+                && is_write(self.cable, cycle.lines)
+            {
                 self.reset()?;
                 return Err(Error::Unproven(command));
             }
@@ -86,15 +104,48 @@ impl Drive {
         let unfinished = !matches!(ending.fate, Fate::Done | Fate::TooLong);
         if unfinished || (command == Command::WriteNoMotion && ending.lines & self.roles.gave_up != 0) {
             self.reset()?;
+        } else if !command.leaves_functional_mode() {
+            self.leave_diagnostic_mode(ending)?;
         }
         Ok(completed)
+    }
+
+    /// The manual does not list the commands that end the mode by themselves (StorageTek 2920 section
+    /// 4.4.4), and in it a forward space would start tests that write.
+    pub fn leave_diagnostic_mode(&mut self, ending: &Ending) -> Result<()> {
+        if self.cable == Cable::Stc && shows_diagnostic_mode(ending) {
+            self.reset()?;
+            // A stuck multiplex line shows the bit in the reject code as well, which a reset clears.
+            let after = self.sample()?;
+            if shows_diagnostic_mode(&after) && after.multiplex()[2] & 1 == 0 {
+                return Err(Error::StillInDiagnosticMode);
+            }
+        }
+        Ok(())
+    }
+
+    /// Chooses a density by its command. A code with WRT is sent only if writing is allowed, or while
+    /// the drive shows that the reel has no ring.
+    pub fn select_density(&mut self, density: Density) -> Result<Completed> {
+        let command = density.select_command();
+        let needs_no_ring = !self.armed && self.code(command)?.looks_like_write(self.cable);
+        if needs_no_ring && !self.status.write_protected {
+            return Err(Error::Unarmed);
+        }
+        let required = if needs_no_ring { self.roles.protected } else { 0 };
+        self.armed |= needs_no_ring;
+        let completed = self.attempt(command, &[], |cycle| cycle.require = required);
+        let disarmed = if needs_no_ring { self.disarm() } else { Ok(()) };
+        completed.and_then(|completed| disarmed.map(|()| completed))
     }
 
     /// As [`attempt`](Self::attempt), but arms the adapter for this one command if it only looks like a
     /// write. With a ring fitted it first makes sure that the drive will not take it for one.
     pub fn service(&mut self, command: Command, data: &[u8]) -> Result<Completed> {
         let code = self.code(command)?;
-        if command.effect() != Effect::None || !code.looks_like_write(self.cable) {
+        if let Some(density) = Density::selected_by(command) {
+            return self.select_density(density);
+        } else if command.effect() != Effect::None || !code.looks_like_write(self.cable) {
             return self.attempt(command, data, |_| {});
         }
         // The adapter never passes the Telex's reset-sense unarmed: an F880 writes on it.
@@ -114,7 +165,7 @@ impl Drive {
         completed.and_then(|completed| disarmed.map(|()| completed))
     }
 
-    fn has_ring(&self) -> bool {
+    pub fn has_ring(&self) -> bool {
         (self.status.ready || self.status.rewinding) && !self.status.write_protected
     }
 

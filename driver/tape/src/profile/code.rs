@@ -73,6 +73,13 @@ impl Code {
         }
     }
 
+    /// Whether it is one of the codes with WRT by which some makers choose a density: Cipher, Pertec
+    /// and Kennedy, by the table in the MIPS driver for the Xylogics 772.
+    pub fn is_write_like_density(self, cable: Cable) -> bool {
+        let known = ["REV WRT", "REV WRT ERASE", "EDIT WRT WFM"];
+        cable == Cable::Pertec && known.into_iter().any(|text| Self::parse(cable, text) == Ok(self))
+    }
+
     /// Whether a drive could take it, or its prefix, for a write.
     pub fn looks_like_write(self, cable: Cable) -> bool {
         self.prefix.into_iter().chain([self.lines]).any(|lines| is_write(cable, lines))

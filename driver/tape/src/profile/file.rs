@@ -16,13 +16,16 @@ type Commands = BTreeMap<Spanned<String>, Spanned<String>>;
 struct File {
     name: Spanned<String>,
     description: Option<Spanned<String>>,
+    basis: Option<Spanned<String>>,
     extends: Option<Spanned<String>>,
     cables: Option<Spanned<Vec<Word<CableName>>>>,
     densities: Option<Spanned<Vec<Density>>>,
-    speeds: Option<Spanned<Vec<u32>>>,
+    speeds: Option<Spanned<Vec<f64>>>,
     sense: Option<Word<Family>>,
     stops_on_blank_tape: Option<bool>,
     cache: Option<Spanned<bool>>,
+    buffers_writes: Option<bool>,
+    abort: Option<bool>,
     #[serde(default)]
     pertec: Pertec,
     #[serde(default)]
@@ -34,6 +37,7 @@ struct File {
 struct Pertec {
     next_command: Option<Word<PaceName>>,
     check_characters: Option<bool>,
+    density_lines: Option<Spanned<Commands>>,
     high_speed_line: Option<bool>,
     long_gap_line: Option<bool>,
     threshold_line: Option<bool>,
@@ -62,6 +66,7 @@ enum CableName {
 enum PaceName {
     Formatter,
     Grace,
+    SameKind,
     AtOnce,
 }
 
@@ -105,9 +110,10 @@ fn build(file: File, root: bool) -> Result<Profile, Mistake> {
         Some(base) => Profile::built_in(base.get_ref()).map_err(|error| (base.span(), error.to_string()))?,
     };
     let is_text = |text: &String| !text.is_empty() && !text.contains(char::is_control);
-    let text = |value| checked(value, is_text, "a name or description is one line of text");
+    let text = |value| checked(value, is_text, "a name, description or basis is one line of text");
     profile.name = text(file.name)?;
     profile.description = file.description.map_or_else(|| Ok(profile.name.clone()), text)?;
+    profile.basis = file.basis.map_or_else(|| Ok("not stated".into()), text)?;
     if let Some(cables) = file.cables {
         let cables = checked(cables, |cables| !cables.is_empty(), "a drive has at least one cable")?;
         profile.cables = cables
@@ -119,8 +125,8 @@ fn build(file: File, root: bool) -> Result<Profile, Mistake> {
         profile.densities = checked(densities, |list| !list.is_empty(), "a drive has at least one density")?;
     }
     if let Some(speeds) = file.speeds {
-        let is_sound = |list: &Vec<u32>| {
-            list.len() <= 2 && list.is_sorted() && list.iter().all(|ips| (5..=300).contains(ips))
+        let is_sound = |list: &Vec<f64>| {
+            list.len() <= 2 && list.is_sorted() && list.iter().all(|ips| (5.0..=300.0).contains(ips))
         };
         profile.speeds =
             checked(speeds, is_sound, "speeds are one or two figures from 5 to 300 ips, the lower first")?;
@@ -128,18 +134,32 @@ fn build(file: File, root: bool) -> Result<Profile, Mistake> {
     set(&mut profile.family, file.sense.map(|word| word.0));
     set(&mut profile.stops_on_blank_tape, file.stops_on_blank_tape);
     set(&mut profile.cache, file.cache.as_ref().map(|cache| *cache.get_ref()));
-    let pace = file.pertec.next_command.map(|name| match name.0 {
-        PaceName::Formatter => Pace::Formatter,
-        PaceName::Grace => Pace::Grace,
-        PaceName::AtOnce => Pace::AtOnce,
-    });
-    set(&mut profile.pace, pace);
+    set(&mut profile.buffers_writes, file.buffers_writes);
+    set(&mut profile.aborts, file.abort);
+    if let Some(Word(name)) = file.pertec.next_command {
+        profile.pace_needs_same_kind = matches!(name, PaceName::Grace | PaceName::SameKind);
+        profile.pace = match name {
+            PaceName::Formatter => Pace::Formatter,
+            PaceName::Grace => Pace::Grace,
+            PaceName::SameKind | PaceName::AtOnce => Pace::AtOnce,
+        };
+    }
     set(&mut profile.check_characters, file.pertec.check_characters);
     set(&mut profile.high_speed_line, file.pertec.high_speed_line);
     set(&mut profile.long_gap_line, file.pertec.long_gap_line);
     set(&mut profile.threshold_line, file.pertec.threshold_line);
     set(&mut profile.pin_26, file.pertec.pin_26.map(|word| word.0));
     set(&mut profile.pin_40, file.pertec.pin_40.map(|word| word.0));
+    let lines_span = file.pertec.density_lines.as_ref().map_or(base_span.clone(), Spanned::span);
+    if let Some(table) = file.pertec.density_lines {
+        profile.density_lines = density_lines(table.into_inner(), &profile.densities)?;
+    }
+    if profile.density_lines.iter().any(|&(_, lines)| lines & modifier_lines(&profile) != 0) {
+        return Err((
+            lines_span,
+            "a line that chooses the density cannot choose speed, gap or threshold too".into(),
+        ));
+    }
     for (cable, commands) in [(Cable::Pertec, file.pertec.commands), (Cable::Stc, file.stc.commands)] {
         add_commands(&mut profile.commands[cable as usize], cable, commands)?;
     }
@@ -152,6 +172,38 @@ fn build(file: File, root: bool) -> Result<Profile, Mistake> {
         return Err((file.cache.map_or(base_span, |cache| cache.span()), rule.into()));
     }
     Ok(profile)
+}
+
+fn modifier_lines(profile: &Profile) -> u32 {
+    let mut lines = PertecOut::empty();
+    lines.set(PertecOut::FHISP, profile.high_speed_line);
+    lines.set(PertecOut::FLGAP, profile.long_gap_line);
+    lines.set(PertecOut::FTHR, profile.threshold_line);
+    lines.bits()
+}
+
+fn density_lines(table: Commands, densities: &[Density]) -> Result<Vec<(Density, u32)>, Mistake> {
+    let allowed = (PertecOut::FHISP | PertecOut::FLGAP | PertecOut::FTHR).bits();
+    let mut listed: Vec<(Density, u32)> = Vec::new();
+    for (name, spelling) in table {
+        let density = name.get_ref().parse().ok().filter(|density| densities.contains(density));
+        let density = density.ok_or_else(|| {
+            (name.span(), format!("{:?} is not one of the drive's densities", name.get_ref()))
+        })?;
+        let code = Code::parse(Cable::Pertec, spelling.get_ref())
+            .ok()
+            .filter(|code| {
+                code.action == Action::Command && code.prefix.is_none() && code.lines & !allowed == 0
+            })
+            .ok_or_else(|| (spelling.span(), "only HISP, LGAP and THR can choose a density".to_owned()))?;
+        if let Some((twin, _)) =
+            listed.iter().find(|(other, lines)| *other == density || *lines == code.lines)
+        {
+            return Err((spelling.span(), format!("{density} cannot be told from {twin}")));
+        }
+        listed.push((density, code.lines));
+    }
+    Ok(listed)
 }
 
 fn add_commands(
@@ -201,9 +253,10 @@ fn code(cable: Cable, command: Command, spelling: &str) -> Result<Option<Code>, 
             command,
             Command::NoOperation | Command::Clear | Command::ReadSense | Command::ReadControllerSense
         );
-    if (unasked && code.looks_like_write(cable))
-        || (command.effect() != Effect::Writes && code.is_known_to_write(cable))
-    {
+    let harmless = !(unasked && code.looks_like_write(cable))
+        && (command.effect() == Effect::Writes || !code.is_known_to_write(cable));
+    let chooses_density = Density::selected_by(command).is_some() && code.is_write_like_density(cable);
+    if !harmless && !chooses_density {
         Err(format!("{command} must not use the lines of a write"))
     } else if command.records() && !is_write(cable, code.lines) {
         Err(format!("{command} must use the lines of a write"))

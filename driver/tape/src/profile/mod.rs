@@ -11,7 +11,7 @@ use std::{
 
 pub(crate) use code::{Code, is_write};
 use serde::Deserialize;
-use tapebridge_protocol::{Cable, Pace};
+use tapebridge_protocol::{Action, Cable, Pace};
 
 use crate::{Command, Density};
 
@@ -27,7 +27,13 @@ const BUILT_IN: &[(&str, &str)] = built_in![
     "f880",
     "telex9250",
     "telex9250-type2",
-    "telex9250-type3"
+    "telex9250-type3",
+    "qualstar1052",
+    "qualstar1260",
+    "m2444",
+    "m990",
+    "kennedy9610",
+    "cdc92185"
 ];
 
 const LONGEST_FILE: u64 = 64 * 1024;
@@ -73,9 +79,15 @@ impl Family {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Pin {
+    /// Nobody has found out. On every known drive, pin 26 is clear at 1600 bpi and one of the two is
+    /// set at any other density.
+    Unknown,
+    /// It says nothing of density or speed.
     Unused,
     Gcr,
     Nrzi,
+    #[serde(rename = "3200")]
+    DoublePe,
     HighSpeed,
 }
 
@@ -84,16 +96,25 @@ pub(crate) enum Pin {
 pub struct Profile {
     name: String,
     description: String,
+    basis: String,
     base: &'static str,
     cables: Vec<Cable>,
     densities: Vec<Density>,
     commands: [BTreeMap<Command, Code>; 2],
     /// Inches per second, the lower first; empty if unknown.
-    pub(crate) speeds: Vec<u32>,
+    pub(crate) speeds: Vec<f64>,
     pub(crate) family: Family,
     pub(crate) stops_on_blank_tape: bool,
     pub(crate) cache: bool,
+    /// It answers a write before the block is on the tape, and has no known way to be asked about that.
+    pub(crate) buffers_writes: bool,
+    /// A reset ends a command.
+    pub(crate) aborts: bool,
+    /// The lines that choose a density by being asserted with every motion command.
+    pub(crate) density_lines: Vec<(Density, u32)>,
     pub(crate) pace: Pace,
+    /// The pace holds only for a command of the same kind as the last. Any other waits for FFBY.
+    pub(crate) pace_needs_same_kind: bool,
     pub(crate) check_characters: bool,
     pub(crate) high_speed_line: bool,
     pub(crate) long_gap_line: bool,
@@ -107,6 +128,7 @@ impl Profile {
         Self {
             name: String::new(),
             description: String::new(),
+            basis: String::new(),
             base: BUILT_IN[0].0,
             cables: vec![Cable::Pertec, Cable::Stc],
             densities: Vec::new(),
@@ -115,13 +137,17 @@ impl Profile {
             family: Family::None,
             stops_on_blank_tape: false,
             cache: false,
+            buffers_writes: false,
+            aborts: true,
+            density_lines: Vec::new(),
             pace: Pace::Formatter,
+            pace_needs_same_kind: false,
             check_characters: false,
             high_speed_line: false,
             long_gap_line: false,
             threshold_line: false,
-            pin_26: Pin::Unused,
-            pin_40: Pin::Unused,
+            pin_26: Pin::Unknown,
+            pin_40: Pin::Unknown,
         }
     }
 
@@ -186,6 +212,11 @@ impl Profile {
         &self.description
     }
 
+    /// What its facts rest on: a manual, other people's programs, or measurement.
+    pub fn basis(&self) -> &str {
+        &self.basis
+    }
+
     /// The name of the built-in profile that it is, or that it extends.
     pub fn base(&self) -> &str {
         self.base
@@ -209,6 +240,28 @@ impl Profile {
     /// The lines of a command as a profile file spells them, if the drive has it on this cable.
     pub fn lines(&self, cable: Cable, command: Command) -> Option<String> {
         self.code(cable, command).map(|code| code.spell(cable))
+    }
+
+    pub(crate) fn density_lines(&self, density: Density) -> Option<u32> {
+        self.density_lines.iter().find(|(listed, _)| *listed == density).map(|&(_, lines)| lines)
+    }
+
+    /// Makes `unload` pulse FREW together with FOFL.
+    pub(crate) fn pair_unload(&mut self) {
+        let paired = Code { prefix: None, action: Action::RewindOffline, lines: 0 };
+        self.commands[Cable::Pertec as usize].insert(Command::Unload, paired);
+    }
+
+    /// Adds the cache of a StorageTek 2925 on STC, and the commands that it needs.
+    pub(crate) fn add_cache(&mut self) {
+        let cached = Self::built_in("stk2925").expect("the built-in profiles are tested");
+        for command in [Command::SetMode, Command::ReadSense, Command::NoOperation, Command::Clear] {
+            self.commands[Cable::Stc as usize]
+                .extend(cached.code(Cable::Stc, command).map(|code| (command, code)));
+        }
+        self.family = cached.family;
+        self.speeds = cached.speeds;
+        self.cache = true;
     }
 
     pub(crate) fn code(&self, cable: Cable, command: Command) -> Option<Code> {

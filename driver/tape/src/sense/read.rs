@@ -4,9 +4,13 @@ use tapebridge_protocol::{Cable, Malformed, StcOut};
 
 use super::{Sense, SenseKind, join_halves, storagetek::CONTROLLER};
 use crate::{
-    CacheMode, Check, Command, Density, Error, Result, Tape, drive::Drive, profile::Family,
+    CacheMode, Check, Command, Density, Error, Result, Tape,
+    drive::{Drive, Make},
+    profile::Family,
     session::Completed,
 };
+
+const WRITE_ERROR: u8 = 0x80;
 
 /// The StorageTek 2925's 32 bytes of controller sense (2920 manual, Table 5-13).
 pub struct ControllerSense([u8; 32]);
@@ -25,8 +29,9 @@ impl ControllerSense {
         self.0[0] & 2 != 0
     }
 
+    /// Whether a failed write is waiting to be dealt with.
     pub fn write_error(&self) -> bool {
-        self.0[1] & 0x80 != 0
+        self.0[1] & WRITE_ERROR != 0
     }
 
     pub fn position_lost(&self) -> bool {
@@ -72,6 +77,10 @@ impl Drive {
         let multiplex = self.sample()?.multiplex();
         if !self.status.online || !self.status.terminator_power {
             return Err(self.why_not_ready());
+        }
+        // A drive with a failed write in its cache takes nothing else until all its bytes are read.
+        if self.profile.family == Family::None {
+            self.identify()?;
         }
         let mut sense = Sense::default();
         let (family, cable) = (self.profile.family, self.cable);
@@ -124,6 +133,8 @@ impl Drive {
         let mut bytes = self.drive_status_bytes(count)?;
         if !shows_cache(&bytes) {
             bytes.truncate(CONTROLLER);
+        } else if count == CONTROLLER && matches!(self.identify()?, Make::Series2920 { cache: true, .. }) {
+            bytes = self.drive_status_bytes(CONTROLLER + 32)?;
         }
         Ok(Some(bytes))
     }
@@ -135,7 +146,19 @@ impl Drive {
             let bytes = self.drive_status_bytes(CONTROLLER + 32)?;
             bytes[CONTROLLER..].iter().map(|&byte| if shows_cache(&bytes) { byte as u8 } else { 0 }).collect()
         };
-        bytes.try_into().map(ControllerSense).map_err(|_| Error::NoAnswer(Command::ReadControllerSense))
+        let mut bytes: [u8; 32] =
+            bytes.try_into().map_err(|_| Error::NoAnswer(Command::ReadControllerSense))?;
+        // The manual does not say when the error bit is cleared, so alone it may be old. On STC the
+        // sequence has just ended with CLR, which a drive with a failure in hand rejects.
+        let rejects = self.cable == Cable::Stc && self.last.lines & self.roles.gave_up != 0;
+        if bytes[2] == 0 && !rejects {
+            bytes[1] &= !WRITE_ERROR;
+        }
+        // Bytes 66 and 69, which reading clears. The first figures are from before this program.
+        let counted =
+            |(retries, blocks): (u64, u64)| (retries + u64::from(bytes[10]), blocks + u64::from(bytes[13]));
+        self.own_retries = Some(self.own_retries.map_or((0, 0), counted));
+        Ok(ControllerSense(bytes))
     }
 
     /// Runs a Pertec sense command, arming for it if need be.

@@ -78,5 +78,7 @@ pub fn unit_status(decoder: &mut Decoder<'_>) {
     decoder.drive_status_0(0);
     decoder.choice(1, 0x30, "mode", &[(0, "NRZI"), (1, "NRZI"), (2, "PE"), (3, "GCR")]);
     decoder.choice(1, 0x07, "fitted", &[(0, "50 ips, PE and GCR"), (1, "50 ips, NRZI, PE and GCR")]);
-    decoder.number(2, 0x30, 0, |bits| format!("S1 and S0, which the manual does not explain: {bits:02b}"));
+    // The manual does not explain S1 and S0. These are their meanings on the 2920 (its Table 4-16).
+    let panel = [(0, "chosen by the host"), (2, "1600 bpi"), (3, "6250 bpi")];
+    decoder.choice(2, 0x30, "panel density, if it is as on a 2920", &panel);
 }

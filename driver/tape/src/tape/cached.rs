@@ -18,7 +18,7 @@ const BYTES: usize = 256 * 1024;
 impl Tape {
     /// Keeps a copy of an item for as long as it may be only in the cache.
     pub(super) fn note_cached(&mut self, item: Item) {
-        if !self.drive.profile.cache {
+        if !self.drive.profile.cache && !self.has_unknown_buffer() {
             return;
         }
         let cached = &mut self.writing.cached;
@@ -33,6 +33,9 @@ impl Tape {
 
     /// Any command but a read or write waits for the cache; these two do nothing else.
     pub(super) fn empty_cache(&mut self) -> Result<()> {
+        if !self.has_cache() {
+            return self.await_unknown_buffer();
+        }
         let command = if self.drive.cable == Cable::Stc { Command::Clear } else { Command::ReadSense };
         // FFBY stays up until the cache is empty (section 5.3.1).
         let ending = self.drive.attempt(command, &[], |cycle| cycle.pace = Pace::Formatter)?.ending;
@@ -115,16 +118,29 @@ impl Tape {
     /// Takes what a failed write or cache-data mode has left in the cache, oldest first, a tape mark as
     /// `None`. The drive then takes commands again. With a ring fitted this arms the adapter, to set modes.
     pub fn read_cache(&mut self) -> Result<Vec<Option<Vec<u8>>>> {
+        self.settle()?;
+        if !self.has_cache() && self.status()?.online {
+            self.drive.identify()?;
+        }
         if !self.has_cache() {
             return Err(self.drive.unsupported("cache"));
         }
-        self.settle()?;
         let sense = self.drive.controller_sense()?;
         if sense.records_left() == 0 && !sense.write_error() {
             return Ok(Vec::new());
         }
         self.lose_place();
         self.read_stranded(&sense)
+    }
+
+    /// How often a drive with a cache has read a block again by itself since this `Tape` first moved, and
+    /// for how many blocks. The drive counts each to 255 between one question and the next.
+    pub fn own_retries(&mut self) -> Result<Option<(u64, u64)>> {
+        if self.drive.own_retries.is_some() {
+            self.settle()?;
+            self.drive.controller_sense()?;
+        }
+        Ok(self.drive.own_retries)
     }
 
     /// Asks once. An earlier program may have left the drive so, and every write would seem to work.

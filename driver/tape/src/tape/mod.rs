@@ -1,22 +1,31 @@
 //! A drive with a reel on it.
 
 mod backwards;
+mod blank;
 mod cached;
+mod check_gate;
+mod classify;
+mod corrected;
+mod density;
 mod modes;
 mod motion;
+mod pacing;
 mod place;
 mod read;
+mod reel;
 mod retrace;
 mod rewrite;
 mod send;
 mod timing;
 mod write;
+mod write_checks;
 
 use std::{
     sync::{Arc, atomic::AtomicBool},
     time::Duration,
 };
 
+pub use blank::BlankEvidence;
 pub use modes::{CacheMode, Gap, Speed};
 pub use motion::{Direction, Spaced, Stop};
 use place::Place;
@@ -26,12 +35,7 @@ pub use send::Sent;
 use tapebridge_protocol::Cable;
 pub use timing::Timing;
 
-use crate::{Command, Density, Error, Profile, Result, Status, drive::Drive, profile::Family};
-
-/// Twice what a 3,600 ft reel takes at the F880's 175 ips.
-const REWIND: Duration = Duration::from_secs(500);
-/// Twice what the Telex 9250 allows for threading (its Figure 4-23).
-const LOADING: Duration = Duration::from_secs(60);
+use crate::{Density, Profile, Result, Status, drive::Drive};
 
 /// A drive, and the count of where its tape is.
 ///
@@ -46,6 +50,13 @@ pub struct Tape {
     writing: write::Queue,
     modes: modes::Modes,
     timekeeper: timing::Timekeeper,
+    pacing: pacing::Pacing,
+    stalls: blank::Stalls,
+    corrected: corrected::Doubts,
+    gate: check_gate::HeldGate,
+    write_checks: write_checks::WriteChecks,
+    /// The command lines have been tried, as far as that can be done, since the reel was mounted.
+    lines_proven: bool,
     /// Set while the head is out in blank tape, beyond the position.
     blank: Option<read::InBlank>,
     /// The last motion was a write, so nothing lies ahead.
@@ -59,11 +70,9 @@ pub struct Tape {
 impl Tape {
     pub(crate) fn open(mut drive: Drive) -> Result<Self> {
         let ending = drive.sample()?;
-        // An adapter that lost power during a self-test could not take the drive out of diagnostic
-        // mode, where a file search would start tests that write.
-        if drive.cable == Cable::Stc && drive.profile.family != Family::None && ending.multiplex()[1] & 1 == 1
-        {
-            drive.reset()?;
+        // An adapter that lost power during a self-test could not take the drive out of that mode.
+        if drive.status.terminator_power {
+            drive.leave_diagnostic_mode(&ending)?;
         }
         let mut tape = Self {
             drive,
@@ -72,6 +81,12 @@ impl Tape {
             writing: write::Queue::default(),
             modes: modes::Modes::default(),
             timekeeper: timing::Timekeeper::default(),
+            pacing: pacing::Pacing::default(),
+            stalls: blank::Stalls::default(),
+            corrected: corrected::Doubts::default(),
+            gate: check_gate::HeldGate::default(),
+            write_checks: write_checks::WriteChecks::default(),
+            lines_proven: false,
             blank: None,
             wrote_last: false,
             past_end: None,
@@ -121,11 +136,6 @@ impl Tape {
         self.place.position()
     }
 
-    /// The density of the reel, as far as the cable, the blocks or [`set_density`](Self::set_density) tell.
-    pub fn density(&self) -> Option<Density> {
-        self.drive.status.density.or(self.seen_density).or(self.drive.modifiers.density)
-    }
-
     /// Whether the tape has been seen to pass the end-of-tape marker.
     pub fn is_past_end(&self) -> bool {
         self.past_end.is_some()
@@ -134,7 +144,8 @@ impl Tape {
     /// Learns what a status taken between commands says about the place.
     fn observe(&mut self) {
         let status = self.drive.status;
-        if !status.online || !status.ready || !status.terminator_power {
+        self.lines_proven &= status.online;
+        if !status.is_usable() {
             self.lose_place();
         } else if status.load_point {
             self.reach_load_point();
@@ -149,6 +160,9 @@ impl Tape {
         self.place = Place::load_point();
         self.timekeeper = timing::Timekeeper::default();
         self.past_end = None;
+        // The next reel, or the next write, may have another density.
+        self.seen_density = None;
+        self.gate = check_gate::HeldGate::default();
     }
 
     pub(crate) fn lose_place(&mut self) {
@@ -171,70 +185,6 @@ impl Tape {
         let result = work(self);
         self.drive.interrupt = flag;
         result
-    }
-
-    /// Waits out a rewind. Fails at once if the drive is otherwise not ready.
-    pub fn wait_until_ready(&mut self) -> Result<Status> {
-        self.wait(REWIND, |status| status.rewinding && status.terminator_power)
-    }
-
-    fn wait(&mut self, patience: Duration, on_its_way: impl Fn(Status) -> bool) -> Result<Status> {
-        let deadline = self.drive.now().saturating_add(patience);
-        // Some drives drop rewinding a moment before they raise ready.
-        let mut grace = 0;
-        loop {
-            let status = self.status()?;
-            if status.online && status.ready && status.terminator_power {
-                return Ok(status);
-            }
-            grace = if on_its_way(status) { 10 } else { grace - 1 };
-            if grace < 0 || self.drive.now() >= deadline {
-                return Err(self.drive.with_cause(self.drive.why_not_ready()));
-            }
-            self.drive.pause()?;
-        }
-    }
-
-    /// Starts a rewind and returns, leaving the cable free for other drives.
-    pub fn start_rewind(&mut self) -> Result<()> {
-        self.handle_reel(Command::Rewind)
-    }
-
-    /// Rewinds to load point.
-    pub fn rewind(&mut self) -> Result<()> {
-        self.start_rewind()?;
-        if self.wait_until_ready()?.load_point { Ok(()) } else { Err(Error::NoAnswer(Command::Rewind)) }
-    }
-
-    /// Starts rewinding and unloading. The drive goes offline.
-    pub fn unload(&mut self) -> Result<()> {
-        self.handle_reel(Command::Unload)
-    }
-
-    fn handle_reel(&mut self, command: Command) -> Result<()> {
-        self.flush()?;
-        // Whatever went wrong ahead of the caller's place no longer matters.
-        self.stop_reading().or_else(|error| if error.is_fatal() { Err(error) } else { Ok(()) })?;
-        let rewinding = self.status()?.rewinding;
-        if command == Command::Rewind
-            && (rewinding || self.drive.status.load_point)
-            && self.drive.status.terminator_power
-        {
-            return Ok(());
-        }
-        self.wait_until_ready()?;
-        self.lose_place();
-        self.drive.run(command, &[]).map(drop)
-    }
-
-    /// Threads the tape and goes online, on a drive that can be told to.
-    pub fn load(&mut self) -> Result<()> {
-        self.settle()?;
-        if !self.status()?.online {
-            self.drive.run(Command::Load, &[])?;
-            self.wait(LOADING, |_| true)?;
-        }
-        self.rewind()
     }
 }
 

@@ -67,29 +67,18 @@ pub struct Modes {
     gap: Gap,
     /// A mode byte has set the speed, after which the 2920 ignores FHISP and FLGAP.
     by_byte: bool,
+    /// The caller has chosen the speed.
+    speed_chosen: bool,
+    /// The density chosen for reading and writing, and the one chosen for writing alone.
+    pub density: Option<Density>,
+    pub write_density: Option<Density>,
+    /// The density that the drive was last told by a command.
+    pub selected: Option<Density>,
     /// `None` until the drive has been asked.
     pub cache_data: Option<bool>,
 }
 
 impl Tape {
-    /// Chooses the density for the next read or write from load point. A drive that cannot be told
-    /// (see [`selects_density`](Self::selects_density)) is taken to be set to it already.
-    pub fn set_density(&mut self, density: Option<Density>) -> Result<()> {
-        let stc_lacks = self.drive.cable == Cable::Stc && density == Some(Density::DoublePe);
-        if let Some(density) =
-            density.filter(|density| stc_lacks || !self.drive.profile.densities().contains(density))
-        {
-            return Err(self.drive.unsupported(density));
-        }
-        self.drive.modifiers.density = density;
-        Ok(())
-    }
-
-    /// Whether the host can choose this density, as against the operator on the drive's panel.
-    pub fn selects_density(&self, density: Density) -> bool {
-        self.drive.cable == Cable::Stc || self.drive.has(density.select_command())
-    }
-
     /// Whether the drive has two speeds that the host can choose between.
     pub fn has_two_speeds(&self) -> bool {
         self.drive.profile.speeds.len() == 2 && (self.has_speed_line() || self.drive.has(Command::SetMode))
@@ -107,7 +96,16 @@ impl Tape {
         if !self.has_two_speeds() {
             return Err(self.drive.unsupported("choice of speed"));
         }
+        self.modes.speed_chosen = true;
         self.set_motion(speed == Speed::High, self.modes.gap)
+    }
+
+    /// Whether the tape is at high speed only by default, and the next command could slow it.
+    pub(super) fn may_slow_down(&self) -> bool {
+        self.has_speed_line()
+            && self.drive.modifiers.high_speed
+            && !self.modes.by_byte
+            && !self.modes.speed_chosen
     }
 
     /// Chooses the longest gap for writing at high speed. It may fail as [`set_speed`](Self::set_speed).

@@ -181,8 +181,10 @@ impl Tape {
         let (data, even) = (std::mem::take(&mut completed.data), std::mem::take(&mut completed.even));
         let passed = Completed { ending: completed.ending, data, even };
         completed.ending.length = 0;
-        let stop = self.interpret(command, completed)?.as_ref().and_then(stop_for);
-        Ok((stop.ok_or(Error::Interrupted).inspect_err(|_| self.lose_place())?, Some(passed)))
+        let found = self.interpret(command, completed)?.ok_or(Error::Interrupted);
+        let stop = found
+            .and_then(|found| stop_for(&found).ok_or(Error::Signals("a search ended short of a tape mark")));
+        Ok((stop.inspect_err(|_| self.lose_place())?, Some(passed)))
     }
 
     /// Goes to just before the item at `address`, counting marks as well as blocks from load point.

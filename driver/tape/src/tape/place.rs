@@ -15,7 +15,7 @@ pub struct Position {
 }
 
 /// Enough of an item to tell it from its neighbours.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Print {
     Mark,
     Block {

@@ -1,19 +1,18 @@
-//! Reading, and making sense of how a command that passes blocks ended.
+//! Reading, and keeping the drive ahead of the caller.
 
-use tapebridge_protocol::{AdapterStatus, Cable, Cycle, Fate, Request, Transfer};
+use tapebridge_protocol::{AdapterStatus, Cable, Cycle, Request, Transfer};
 
-use super::{Tape, place::Print};
-use crate::{Block, Check, Command, Density, Error, Found, Result, reject, session::Completed};
+use super::{BlankEvidence, Tape, blank::RETRIES_MS, place::Print};
+use crate::{Block, Check, Command, Density, Error, Found, Result, session::Completed};
 
 /// How far past the end-of-tape marker a read may go. Writers must stop within 10 ft, the Cipher
 /// F880 gives up at 15 ft, and the tape may end at 25 ft (Telex 9250 section 3.1).
 pub const PAST_END_FEET: f64 = 14.0;
 
-/// The least blank tape after which any drive gives up (15 ft), less a margin for its speed.
-const BLANK_FEET: f64 = 13.0;
-
-/// The frames that some formatters strobe out of an NRZI tape mark: nine-track and seven-track.
-const MARK_FRAMES: [u8; 2] = [0x13, 0x0f];
+/// Past the marker FDBY must come soon, since a drive that shows none on blank tape may be moving
+/// without it. These are the F880's reposition and change of speed, the slowest known.
+const RESTART_MS: u32 = 1_100;
+const SPEED_CHANGE_MS: u32 = 1_300;
 
 /// How far [`Tape::read`] lets the drive run ahead of the caller, so that it need not stop.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -35,7 +34,8 @@ pub struct InBlank {
     /// How many forward commands have found nothing.
     pub runs: u32,
     /// What a further one is told without moving the tape.
-    answer: Found,
+    pub answer: Found,
+    pub evidence: Option<BlankEvidence>,
 }
 
 #[derive(Default)]
@@ -44,7 +44,7 @@ pub struct Stream {
     /// Reads asked for and not yet taken.
     credit: u32,
     /// The last tape mark that was read came with a hard error.
-    doubtful_mark: bool,
+    pub doubtful_mark: bool,
 }
 
 impl Tape {
@@ -55,7 +55,9 @@ impl Tape {
 
     /// Reads the next block or mark. A bad block is not an error: see [`Block::is_good`].
     ///
-    /// Once it has found nothing, it gives the same answer again without moving the tape.
+    /// Once it has found nothing, it gives the same answer again without moving the tape. A block
+    /// with [`Check::OddLength`] is read in reverse to settle the doubt, except under
+    /// [`ReadAhead::Reel`] and [`ReadAhead::Items`], which do not stop the tape.
     pub fn read(&mut self) -> Result<Found> {
         self.flush()?;
         loop {
@@ -67,8 +69,14 @@ impl Tape {
             }
             self.extend_credit()
                 .or_else(|error| if self.reading.credit == 0 { Err(error) } else { Ok(()) })?;
-            if let Some(found) = self.take_read()? {
-                return Ok(found);
+            let may_stop =
+                matches!(self.reading.mode, ReadAhead::Off | ReadAhead::File) && self.position().is_some();
+            match self.take_read()? {
+                Some(Found::Block(block)) if may_stop && block.findings.has(Check::OddLength) => {
+                    return self.confirm_length(block).map(Found::Block);
+                }
+                Some(found) => return Ok(found),
+                None => {}
             }
         }
     }
@@ -87,6 +95,18 @@ impl Tape {
     pub fn read_reverse(&mut self) -> Result<Found> {
         self.settle()?;
         self.step_back(Command::ReadReverse)
+    }
+
+    /// Reads or spaces forward over one item, with nothing else outstanding.
+    pub(super) fn pass_one(&mut self, command: Command) -> Result<Found> {
+        loop {
+            self.drive.submit(self.passing_cycle(command, 1)?, &[])?;
+            let completed = self.take_passing()?;
+            if let Some(found) = self.interpret(command, completed)? {
+                return Ok(found);
+            }
+            self.drive.check_interrupt()?;
+        }
     }
 
     /// Stops reading ahead and leaves the tape where that is. What was read ahead is dropped, and
@@ -118,20 +138,24 @@ impl Tape {
         Ok(None)
     }
 
-    /// Makes sure the drive is ready, and at load point sets its density.
+    /// Gets ready to read or space.
     pub(super) fn prepare_motion(&mut self) -> Result<()> {
-        let status = self.drive.status;
-        if !(status.online && status.ready && status.terminator_power) {
+        self.check_ready_to_move()?;
+        self.apply_density(self.modes.density)
+    }
+
+    pub(super) fn check_ready_to_move(&mut self) -> Result<()> {
+        if !self.drive.status.is_usable() {
             self.wait_until_ready()?;
         }
-        if self.is_cache_data()? {
-            return Err(Error::CacheDataMode);
+        if self.drive.status.load_point && self.drive.status.end_of_tape {
+            return Err(Error::Signals("it shows load point and the end-of-tape marker at once"));
         }
-        let select = self.drive.modifiers.density.map(Density::select_command);
-        match select.filter(|&command| self.drive.status.load_point && self.drive.has(command)) {
-            Some(command) => self.drive.run(command, &[]).map(drop),
-            None => Ok(()),
+        if !self.lines_proven && self.drive.status.load_point {
+            self.drive.prove_read_lines()?;
+            self.lines_proven = true;
         }
+        if self.is_cache_data()? { Err(Error::CacheDataMode) } else { Ok(()) }
     }
 
     /// A cycle that passes blocks, halting on anything that the host must look at first.
@@ -149,6 +173,15 @@ impl Tape {
             cycle.halt_on |= roles.end_of_tape;
             cycle.past_end_ms =
                 self.drive.soonest_ms((PAST_END_FEET - self.past_end.unwrap_or(0.0)).max(1.0));
+            if self.stalls.address.is_some() {
+                cycle.silence_ms = cycle.silence_ms.max(RETRIES_MS);
+            }
+            if self.past_end.is_some() && self.is_at_stall() && repeat == 1 {
+                cycle.past_end_ms += RETRIES_MS;
+            } else if self.past_end.is_some() && self.drive.cable == Cable::Pertec && !self.has_cache() {
+                let change_ms = if self.drive.is_like_last(cycle.lines) { 0 } else { SPEED_CHANGE_MS };
+                cycle.start_ms = cycle.start_ms.min(cycle.past_end_ms + RESTART_MS + change_ms);
+            }
         }
         Ok(cycle)
     }
@@ -180,7 +213,7 @@ impl Tape {
 
     /// Takes the next ending of the stream. `None` is a read that never started.
     pub(super) fn take_read(&mut self) -> Result<Option<Found>> {
-        let completed = self.take_passing().inspect_err(|_| self.reading.credit = 0)?;
+        let completed = self.take_streamed().inspect_err(|_| self.reading.credit = 0)?;
         self.reading.credit = if completed.ending.halted { 0 } else { self.reading.credit - 1 };
         let found = self.interpret(Command::ReadForward, completed)?;
         if let ReadAhead::Items(left) = &mut self.reading.mode {
@@ -199,90 +232,6 @@ impl Tape {
         Ok(completed)
     }
 
-    /// Works out what a read or space came to, and moves the count on.
-    pub(super) fn interpret(&mut self, command: Command, completed: Completed) -> Result<Option<Found>> {
-        if matches!(completed.ending.fate, Fate::Skipped | Fate::HostSilent) {
-            return Ok(None);
-        }
-        let (length, active_us) = (completed.ending.length, completed.ending.active_us);
-        self.time(command, &completed.ending);
-        let found = self.classify(command, completed).inspect_err(|_| self.lose_place())?;
-        let reverse = command.is_reverse();
-        self.measure(length as usize, active_us, reverse);
-        self.wrote_last = false;
-        let runs = self.blank.take().map_or(0, |blank| blank.runs);
-        match &found {
-            Found::LoadPoint => self.reach_load_point(),
-            Found::Mark if reverse => self.place.retreat_over_mark(),
-            Found::Block(_) if reverse => self.place.retreat_over_block(),
-            Found::Mark => self.place.advance(Print::Mark),
-            Found::Block(block) => self.place.advance(print_of(block)),
-            nothing => {
-                self.blank = Some(InBlank { runs: runs + u32::from(!reverse), answer: nothing.clone() })
-            }
-        }
-        if reverse && self.drive.status.load_point {
-            self.reach_load_point();
-        }
-        Ok(Some(found))
-    }
-
-    fn classify(&mut self, command: Command, completed: Completed) -> Result<Found> {
-        let (ending, status) = (completed.ending, self.drive.status);
-        let empty = ending.length == 0;
-        let marked = ending.status() & self.drive.roles.mark != 0;
-        match ending.fate {
-            Fate::PastEnd if empty && status.ready => return Ok(Found::EndOfTape),
-            Fate::Silence if empty && status.ready && !self.drive.stops_on_blank_tape() => {
-                return Ok(Found::Blank);
-            }
-            _ => self.drive.check_fate(command, &ending)?,
-        }
-        let mut findings = self.drive.findings(&ending);
-        if let Some(reject) = findings.reject {
-            return match reject.code() {
-                reject::BLANK if empty => Ok(Found::Blank),
-                reject::NO_BURST if empty => Ok(Found::NoBurst),
-                reject::AT_LOAD_POINT if empty => Ok(Found::LoadPoint),
-                _ => Err(Error::Rejected { command, reject }),
-            };
-        }
-        let mark_frames =
-            ending.length <= 2 && completed.data.iter().all(|frame| MARK_FRAMES.contains(frame));
-        let spacing = matches!(command, Command::SpaceForward | Command::SpaceReverse) || command.is_search();
-        if marked && (mark_frames || spacing) {
-            // An NRZI mark that is strobed out is no block, and may fail a block's checks.
-            self.reading.doubtful_mark = empty && findings.has(Check::HardError);
-            return Ok(Found::Mark);
-        } else if empty && command.is_reverse() && status.load_point {
-            return Ok(Found::LoadPoint);
-        } else if empty && self.drive.cable == Cable::Pertec && !ending.sensed {
-            // Pertec has one line for a block with no data and for no block: only time tells them apart.
-            let gave_up = findings.has(Check::HardError);
-            if gave_up && ending.active_us / 1000 >= self.drive.soonest_ms(BLANK_FEET) {
-                return Ok(Found::Blank);
-            } else if !gave_up
-                && status.end_of_tape
-                && command != Command::SpaceForward
-                && !command.is_reverse()
-            {
-                return Ok(Found::EndOfTape);
-            }
-        }
-        if spacing && findings.is_failure() {
-            return Err(Error::Failed { command, findings });
-        }
-        // Strobes under FID beyond the two check characters may be data; at load point they are the burst.
-        let stray =
-            ending.gated_count > 2 && self.place.position().is_none_or(|position| position.address > 0);
-        findings.note(marked || stray, Check::StraySignals);
-        if ending.gated_count > 0 && !stray && self.place.address > 0 {
-            self.seen_density = Some(Density::Nrzi);
-        }
-        let trust_checks = self.drive.profile.check_characters;
-        Ok(Found::Block(Block::new(completed, findings, command.is_reverse(), trust_checks)))
-    }
-
     /// Keeps count of the tape that has passed beyond the end-of-tape marker.
     pub(super) fn measure(&mut self, bytes: usize, active_us: u32, reverse: bool) {
         if !self.drive.status.end_of_tape {
@@ -292,7 +241,7 @@ impl Tape {
         let nominal = self.density().unwrap_or(Density::Pe).feet(bytes);
         // Time shows long gaps and unread blocks, but a quarter second of it may be starting up.
         let moving_us = f64::from(active_us.saturating_sub(250_000));
-        let by_time = moving_us / 12e6 * f64::from(self.drive.speed_range().1);
+        let by_time = moving_us / 12e6 * self.drive.speed_range().1;
         let feet =
             if self.drive.profile.speeds.is_empty() && bytes > 4096 { nominal } else { nominal.max(by_time) };
         let before = self.past_end.unwrap_or(0.0);

@@ -51,7 +51,7 @@ impl Tape {
         }
         match self.status()? {
             status if status.load_point || status.rewinding => Err(Error::PositionLost),
-            status if status.online && status.ready && status.terminator_power => Ok(()),
+            status if status.is_usable() => Ok(()),
             _ => Err(self.drive.with_cause(self.drive.why_not_ready())),
         }
     }
@@ -80,7 +80,7 @@ impl Tape {
             Ok(())
         } else if !agrees || self.place.address != wanted - 1 {
             self.recount(&goal)
-        } else if matches!(self.read_one()?, Some(Found::Block(_) | Found::Mark)) {
+        } else if matches!(self.read_one()?, Found::Block(_) | Found::Mark) {
             Ok(())
         } else {
             self.lost()
@@ -161,11 +161,9 @@ impl Tape {
         }
         let Some(landmark @ Print::Block { length, .. }) = landmark else { return Ok(Arrival::Counted) };
         Ok(match self.read_one()? {
-            Some(Found::Block(block)) if print_of(&block) == landmark => Arrival::Recognised,
-            Some(Found::Block(block)) if block.is_good() => Arrival::Elsewhere,
-            Some(Found::Block(block)) if block.data.len() == length || !self.may_be_written() => {
-                Arrival::Counted
-            }
+            Found::Block(block) if print_of(&block) == landmark => Arrival::Recognised,
+            Found::Block(block) if block.is_good() => Arrival::Elsewhere,
+            Found::Block(block) if block.data.len() == length || !self.may_be_written() => Arrival::Counted,
             _ => Arrival::Elsewhere,
         })
     }
@@ -176,11 +174,9 @@ impl Tape {
     }
 
     /// Reads, rather than spaces, so that the item can serve as a landmark again.
-    fn read_one(&mut self) -> Result<Option<Found>> {
+    fn read_one(&mut self) -> Result<Found> {
         self.prepare_motion()?;
-        self.drive.submit(self.passing_cycle(Command::ReadForward, 1)?, &[])?;
-        let completed = self.take_passing()?;
-        self.interpret(Command::ReadForward, completed)
+        self.pass_one(Command::ReadForward)
     }
 
     fn lost(&mut self) -> Result<()> {

@@ -93,7 +93,7 @@ impl Tape {
         }
         // The writes have measured the distance past the marker, erased gaps and all.
         self.past_end = self.past_end.map(|feet| feet.max(past_end.unwrap_or(0.0)));
-        self.prepare_motion()?;
+        self.prepare_first_write()?;
         let failed_feet = failed.map_or(0.0, |item| self.feet(item));
         // On giving up, erase all of the bad block, so that no reader meets what is left of it.
         let extra = if attempts > RETRIES { (failed_feet / ERASE_GAP_FEET).ceil() as u32 } else { 0 };

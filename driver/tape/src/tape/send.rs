@@ -2,7 +2,7 @@
 
 use tapebridge_protocol::{Action, Cable, Fate, PertecIn};
 
-use super::{LOADING, Stop, Tape, motion::stop_for, place::Print, write::ERASE_GAP_FEET};
+use super::{Stop, Tape, motion::stop_for, place::Print, reel::LOADING, write::ERASE_GAP_FEET};
 use crate::{Check, Command, Density, Error, Findings, Found, Result, session::Completed};
 
 /// How many of [`Drive::pause`](crate::drive::Drive::pause)'s tenths of a second the servos cycle for.
@@ -38,9 +38,7 @@ impl Tape {
             _ if command.passes_blocks() => self.send_passing(command),
             _ if command.records() => self.send_recording(command, data).map(|()| Sent::default()),
             Rewind | Unload | CodedRewind | CodedUnload1 | CodedUnload2 => {
-                self.wait_until_ready()?;
-                self.lose_place();
-                self.drive.run(command, &[]).map(|_| Sent::default())
+                self.rewind_or_unload(command).map(|()| Sent::default())
             }
             Load | CodedLoad => {
                 self.lose_place();
@@ -96,9 +94,7 @@ impl Tape {
         } else if let Some(nothing) = self.prepare_forward()? {
             nothing
         } else {
-            self.drive.submit(self.passing_cycle(command, 1)?, &[])?;
-            let completed = self.take_passing()?;
-            self.interpret(command, completed)?.ok_or(Error::Interrupted)?
+            self.pass_one(command)?
         };
         Ok(match found {
             Found::Block(_) if matches!(command, Command::SpaceForward | Command::SpaceReverse) => {
@@ -136,7 +132,7 @@ impl Tape {
             _ => {}
         }
         self.wrote_last = command != Command::WriteEdit;
-        Ok(())
+        self.check_density()
     }
 
     /// Diagnostics that do write, or of which the manual does not say.
@@ -190,7 +186,9 @@ impl Tape {
             self.drive.reset()?;
         }
         let sent = outcome?;
-        self.drive.modifiers.density = density.or(self.drive.modifiers.density);
+        if density.is_some() {
+            self.choose_density(density);
+        }
         Ok(sent)
     }
 

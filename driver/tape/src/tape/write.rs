@@ -169,7 +169,7 @@ impl Tape {
                 return Err(Error::NoRing);
             }
             self.leave_blank()?;
-            self.prepare_motion()?;
+            self.prepare_first_write()?;
         } else if self.has_paused() {
             self.flush()?;
             self.check_undisturbed()?;
@@ -203,6 +203,7 @@ impl Tape {
                 let all_submitted = tape.writing.submitted == tape.writing.waiting.len();
                 if tape.writing.submitted > 0 && (to_the_end || !all_submitted || tape.past_end.is_some()) {
                     tape.take_write()?;
+                    tape.check_density()?;
                 } else if to_the_end && !tape.writing.cached.is_empty() {
                     tape.empty_cache()?;
                 } else {
@@ -214,7 +215,10 @@ impl Tape {
         if let Err(error) = &result {
             self.writing.dropped = std::mem::take(&mut self.writing.waiting).len();
             self.writing.submitted = 0;
-            if !matches!(error, Error::EndOfTape | Error::WriteFailed { .. } | Error::NoRing) {
+            if !matches!(
+                error,
+                Error::EndOfTape | Error::WriteFailed { .. } | Error::NoRing | Error::WrongDensity { .. }
+            ) {
                 self.writing.cached.clear();
                 self.lose_place();
             }
@@ -224,14 +228,18 @@ impl Tape {
 
     pub(super) fn feet(&self, item: &Item) -> f64 {
         // The lowest density is the safe guess.
-        let density =
-            self.density().filter(|_| !self.drive.status.load_point).unwrap_or(self.unproven_density());
+        let density = self.density().unwrap_or(self.unproven_density());
         density.feet(length(item)) + if item.is_none() { ERASE_GAP_FEET } else { 0.0 }
     }
 
     fn unproven_density(&self) -> Density {
         let lowest = self.drive.profile.densities().iter().copied().min_by_key(|density| density.bpi());
-        self.drive.modifiers.density.or(lowest).unwrap_or(Density::Nrzi)
+        self.drive
+            .modifiers
+            .density
+            .filter(|_| !self.write_checks.density_unconfirmed)
+            .or(lowest)
+            .unwrap_or(Density::Nrzi)
     }
 
     fn submit_writes(&mut self) -> Result<()> {
@@ -252,15 +260,26 @@ impl Tape {
             let mut cycle = self.drive.cycle(command_for(item), length(item))?;
             cycle.chained = ahead > 0;
             cycle.halt_on = roles.trouble | roles.end_of_tape | AdapterStatus::OVERRUN.bits();
-            cycle.expect |= if item.is_none() { roles.mark } else { 0 };
+            if item.is_none() && self.write_checks.sees_marks != Some(false) {
+                cycle.expect |= roles.mark;
+            }
             self.drive.submit(cycle, item.as_deref().unwrap_or_default())?;
             self.writing.submitted += 1;
         }
         Ok(())
     }
 
+    /// Takes back the writes that have not begun. They stay in the queue.
+    pub(super) fn stop_writing(&mut self) -> Result<()> {
+        self.drive.stop()?;
+        while self.writing.submitted > 0 {
+            self.take_write()?;
+        }
+        Ok(())
+    }
+
     fn take_write(&mut self) -> Result<()> {
-        let ending = self.take_passing()?.ending;
+        let ending = self.take_streamed()?.ending;
         self.writing.submitted = if ending.halted { 0 } else { self.writing.submitted - 1 };
         let Some(item) =
             self.writing.waiting.front().filter(|_| !matches!(ending.fate, Fate::Skipped | Fate::HostSilent))
@@ -269,9 +288,8 @@ impl Tape {
         };
         let command = command_for(item);
         self.drive.check_fate(command, &ending).or_else(|error| self.give_up(error))?;
-        let mut findings = self.drive.findings(&ending);
-        let marked = ending.status() & self.drive.roles.mark != 0;
-        findings.note(command == Command::WriteMark && !marked, Check::BadMark);
+        let findings =
+            self.judge_write(&ending, command == Command::WriteMark).or_else(|error| self.give_up(error))?;
         // Only GCR may be left with a corrected error (Cipher F880, ICER; StorageTek 2920 Table 4-7).
         let weak = findings.has(Check::Corrected) && self.density() != Some(Density::Gcr);
         if !findings.is_failure() && !weak {
@@ -280,7 +298,13 @@ impl Tape {
         self.drive.stop()?;
         self.drive.drain()?;
         self.writing.submitted = 0;
-        if self.recover_cache(Some(&ending))? { Ok(()) } else { self.rewrite(command, &ending, findings) }
+        if self.recover_cache(Some(&ending))? {
+            return Ok(());
+        }
+        // The failure may be an earlier block's, and then the way back does not prove itself.
+        let buffered = self.has_unknown_buffer().then(|| Error::BufferedWriteFailed(findings.clone()));
+        self.rewrite(command, &ending, findings)
+            .map_err(|error| buffered.filter(|_| !error.is_fatal()).unwrap_or(error))
     }
 
     fn accept_write(&mut self) -> Result<()> {

@@ -111,7 +111,8 @@ fn a_sound_cable_raises_no_alarm_and_leaves_the_drive_working() {
 }
 
 /// The manual's page on the doctor lists these.
-const OUT_OF_REACH: [&str; 5] = ["open:EOTS", "open:BLOCK", "open:ENDATP", "open:BUPER", "open:NRZI"];
+const OUT_OF_REACH: [&str; 6] =
+    ["stuck:SSC", "open:EOTS", "open:BLOCK", "open:ENDATP", "open:BUPER", "open:NRZI"];
 
 /// Faults that look alike from the host, with every line that is then named.
 fn look_alikes(fault: &str) -> Option<Vec<&'static str>> {

@@ -34,6 +34,9 @@ pub fn run(arguments: &Arguments, options: &Options) -> anyhow::Result<Outcome> 
     if !checks.has_fault() {
         test_drive(&mut checks, &mut checkup, &connection)?;
     }
+    if !checks.has_fault() && checkup.look()?.0.load_point {
+        check_model(&mut checks, &mut checkup, &connection)?;
+    }
     connection.finish()?;
     checks.finish()
 }
@@ -60,6 +63,19 @@ pub fn survey(checks: &mut Checks, checkup: &mut Checkup) -> anyhow::Result<()> 
         checks.ok("units", format!("unit {unit}: {}", describe(status)))?;
     }
     survey.doubts.into_iter().try_for_each(|doubt| checks.fault("idle-lines", Grade::Note, doubt))
+}
+
+fn check_model(checks: &mut Checks, checkup: &mut Checkup, connection: &Connection) -> anyhow::Result<()> {
+    let Some(better) = checkup.better_profile()? else { return Ok(()) };
+    let (profile, hint) = (connection.profile.name(), format!("use --drive {better}"));
+    // `generic` makes no claim that could be wrong.
+    let grade = if connection.profile.base() == "generic" { Grade::Note } else { Grade::Fault };
+    checks.add(
+        "model",
+        grade,
+        format!("the drive says that it is an {better}, and the profile is {profile}"),
+        &hint,
+    )
 }
 
 fn test_drive(checks: &mut Checks, checkup: &mut Checkup, connection: &Connection) -> anyhow::Result<()> {

@@ -58,6 +58,10 @@ fn every_command_puts_its_manuals_lines_on_the_cable_and_does_its_work() {
                 })
                 .collect();
             let seen: Vec<String> = rig.strobes().iter().map(|strobe| shown(strobe, table.columns)).collect();
+            // On STC the first write follows SNS, NOP, SNS, NOP and CLR, which ask the drive what it is.
+            let question = ["0011011", "0000011", "0011011", "0000011", "0001011"].map(String::from);
+            let asks = command.effect() == Effect::Writes && seen.starts_with(&question);
+            let seen = &seen[if asks { question.len() } else { 0 }..];
             // A few are followed by a look at the result, or by the command that ends them.
             let followed = name.ends_with("diagnostics")
                 || ["set-mode", "cycle-servos", "force-reject", "search-reverse"].contains(&name);
@@ -175,7 +179,7 @@ fn stc_chooses_the_density_by_two_lines() {
         rig.tape.allow_writing(true).unwrap();
         rig.tape.set_density(bpi.try_into().ok()).unwrap();
         rig.send(Command::WriteMark, &[]);
-        assert_eq!(rig.strobes()[0].bits("DS0 DS1"), lines);
+        assert_eq!(rig.strobes().last().unwrap().bits("DS0 DS1"), lines);
         assert_eq!(rig.tape.status().unwrap().density.unwrap().bpi(), bpi);
     }
 }

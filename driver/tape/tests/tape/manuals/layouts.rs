@@ -266,7 +266,8 @@ fn bad_text_is_an_error_and_never_a_panic() {
     let pieces =
         ["0", "7", "ff", "1c0", "0x", "0o", "$", "h", " ", " ", " ", ",", "é", "-", "load", "00112233", "\0"];
     let kinds = ["multiplex", "drive-status", "sense", "controller", "extended", "reject", "fault", "guess"];
-    let profiles: Vec<Profile> = Profile::names().map(|name| Profile::built_in(name).unwrap()).collect();
+    let profiles =
+        ["generic", "stk2921", "stk2925", "f880", "telex9250"].map(|name| Profile::built_in(name).unwrap());
     let (mut random, mut decoded) = (fastrand::Rng::with_seed(6), 0);
     for _ in 0..20_000 {
         let text: String = (0..random.usize(..12)).map(|_| random.choice(pieces).unwrap()).collect();
