@@ -98,3 +98,13 @@ fn it_asks_first_and_refuses_a_ring_an_empty_reel_and_a_file_that_exists() {
     scratch.run_with_input("learn -o learnt.toml --sim reel.tap", b"y\n").exits(0);
     scratch.run("learn -o learnt.toml --yes --sim reel.tap").exits(1).says("--force");
 }
+
+#[test]
+fn its_recording_holds_none_of_the_reels_data_and_replays() {
+    let secret = Item::Good(b"PAYROLL ".repeat(400));
+    let scratch = mounted(&[vec![secret; 8], vec![Item::Mark, Item::Mark]].concat());
+    let profile = learnt(&scratch, "--sim-drive f880 --record run.usb --blank-data");
+    assert!(!scratch.read("run.usb").windows(7).any(|bytes| bytes == b"PAYROLL"));
+    scratch.run("learn -o learnt.toml --force --yes --replay run.usb").exits(0);
+    assert_eq!(scratch.read("learnt.toml"), profile.as_bytes());
+}

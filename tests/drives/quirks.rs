@@ -314,17 +314,17 @@ fn generic_is_as_fast_as_the_drives_own_profile() {
                 };
                 let (own, generic) = (measure(format!("--drive {drive} {low}")), measure(String::new()));
                 assert_eq!(generic["violations"], 0);
-                // On Pertec a 2925's cache cannot be asked about, so `generic` reads the reel back.
-                if (drive, cable) != ("stk2925", "pertec") || job.starts_with("dump") {
-                    assert!(
-                        generic["tape_seconds"].as_f64().unwrap()
-                            <= 1.05 * own["tape_seconds"].as_f64().unwrap()
-                    );
-                    assert!(
-                        generic["repositions"] == 0
-                            || (drive == "stk2925" && generic["repositions"] == own["repositions"])
-                    );
-                }
+                assert!(
+                    generic["tape_seconds"].as_f64().unwrap() <= 1.05 * own["tape_seconds"].as_f64().unwrap()
+                );
+                // A 2925 always streams, and its cache is empty after the first block, so finding the pace costs a
+                // write one reposition.
+                let allowed = if drive == "stk2925" && job.starts_with("write") {
+                    own["repositions"].as_u64().unwrap() + 1
+                } else {
+                    0
+                };
+                assert!(generic["repositions"].as_u64().unwrap() <= allowed);
             }
         }
     }

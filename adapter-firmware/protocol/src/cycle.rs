@@ -54,7 +54,8 @@ wire_enum! {
     pub enum Pace {
         /// When FFBY has fallen.
         Formatter = 0,
-        /// When FFBY has fallen or 5 ms have passed, which suits start/stop drives and slow streamers.
+        /// When FFBY has fallen or 3.5 ms have passed; once the unit has obeyed a command during FFBY,
+        /// as `AtOnce`. Version 1 always waits, for up to 5 ms.
         Grace = 1,
         /// When FDBY has fallen.
         AtOnce = 2,

@@ -64,7 +64,7 @@ pub struct Ending {
     pub gated_count: u16,
     /// The last two of them in order of arrival, bit 8 being P. A single one is the second.
     pub gated: [u16; 2],
-    /// From version 2 on, for a command that reads or spaces.
+    /// From version 2 on, for a command that reads, spaces or writes a block. A write's bytes are not timed.
     pub timing: Option<Timing>,
 }
 

@@ -33,6 +33,8 @@ const ROOM: u32 = 128 * 1024;
 const SENSE_LIMIT: u32 = 1024;
 /// For the tape to stop, turn round and start, or for the 2925 to empty its cache with retries.
 const START_MS: u32 = 30_000;
+/// Longer than any drive takes to get the tape moving.
+const NO_GAP_COMING: Duration = Duration::from_secs(3);
 /// For a command that goes the length of a 3,600 ft reel at 12.5 ips.
 const WHOLE_REEL_MS: u32 = 3_600_000;
 /// The longest gap that ANSI allows.
@@ -271,10 +273,17 @@ impl Drive {
         self.submit(cycle, &[])
     }
 
-    /// The next ending. If interrupted while waiting, sends `on_interrupt` and goes on waiting.
+    /// The next ending. If interrupted while waiting, sends `on_interrupt` and goes on waiting. A stop
+    /// at the next gap becomes an abort if no data is coming, as on blank tape.
     pub fn take(&mut self, mut on_interrupt: Option<Request<'static>>) -> Result<Completed> {
         let interrupt = &self.interrupt;
-        let mut interject = || on_interrupt.take_if(|_| interrupt.load(Ordering::Relaxed));
+        let mut abort = matches!(on_interrupt, Some(Request::Stop)).then_some(Request::Abort);
+        let mut interject = |quiet: Duration| {
+            let interrupted = interrupt.load(Ordering::Relaxed);
+            on_interrupt
+                .take_if(|_| interrupted)
+                .or_else(|| abort.take_if(|_| interrupted && quiet >= NO_GAP_COMING))
+        };
         let mut completed = self
             .adapter
             .session

@@ -196,7 +196,7 @@ impl Session {
             self.send([Request::Stop])?;
         }
         while !self.outstanding.is_empty() {
-            self.await_ending(&mut || None)?;
+            self.await_ending(&mut |_| None)?;
         }
         Ok(())
     }
@@ -214,11 +214,12 @@ impl Session {
         }
     }
 
-    /// The client's next completed cycle. While it waits, it sends whatever `interject` returns.
+    /// The client's next completed cycle. While it waits, it sends whatever `interject` returns,
+    /// which is told how long it is since any data came.
     pub fn next(
         &mut self,
         client: Client,
-        interject: &mut dyn FnMut() -> Option<Request<'static>>,
+        interject: &mut dyn FnMut(Duration) -> Option<Request<'static>>,
     ) -> Result<Completed> {
         loop {
             if let Some(completed) = self.mailboxes[client].completed.pop_front() {
@@ -228,20 +229,30 @@ impl Session {
         }
     }
 
-    fn await_ending(&mut self, interject: &mut dyn FnMut() -> Option<Request<'static>>) -> Result<()> {
+    fn await_ending(
+        &mut self,
+        interject: &mut dyn FnMut(Duration) -> Option<Request<'static>>,
+    ) -> Result<()> {
         let Some(Outstanding { cycle, .. }) = self.outstanding.front() else {
             return self.fail(Err(Malformed::Order));
         };
         let own = Duration::from_millis(3 * u64::from(cycle.start_ms) + u64::from(cycle.silence_ms));
         let patience = own + SLOWEST_BYTE * cycle.length + MARGIN;
-        let deadline = self.link.now().saturating_add(patience);
+        let mut now = self.link.now();
+        let deadline = now.saturating_add(patience);
+        let mut last_data = (now, self.data.len());
         loop {
-            if let Some(request) = interject() {
+            if last_data.1 != self.data.len() {
+                last_data = (now, self.data.len());
+            }
+            if let Some(request) = interject(now.saturating_sub(last_data.0)) {
                 self.send([request])?;
             }
             if self.pump(KEEP_ALIVE / 4)? {
                 return Ok(());
-            } else if self.link.now() >= deadline {
+            }
+            now = self.link.now();
+            if now >= deadline {
                 return self.fail(Ok(LinkError::TimedOut));
             }
         }

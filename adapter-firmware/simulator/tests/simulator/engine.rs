@@ -118,6 +118,21 @@ fn a_write_needs_arming_and_a_new_session_starts_unarmed() {
     }
 }
 
+/// StorageTek 2920 sections 4.4.4.6 and 4.4.4.7. After DMS they run tests that write.
+#[test]
+fn a_space_after_diagnostic_mode_set_needs_arming() {
+    let command = |code| Cycle::new(Cable::Stc, Action::Command, StcOut::command(code).bits());
+    for space in [0b1010, 0b1011] {
+        let mut host = Host::new(Cable::Stc, with_ring(Model::Stk2922));
+        host.send(Request::Arm(true));
+        host.queue(command(0b0010));
+        assert_eq!(host.fates(SECOND / 10), [Fate::Done]);
+        host.send(Request::Arm(false));
+        host.queue(command(space));
+        assert_eq!((host.fates(SECOND), host.writes()), (vec![Fate::Unarmed], 0));
+    }
+}
+
 fn random_cycle(random: &mut fastrand::Rng, cable: Cable) -> Cycle {
     let actions =
         [Action::Command, Action::Command, Action::Command, Action::Reset, Action::Rewind, Action::Probe];

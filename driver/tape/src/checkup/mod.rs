@@ -136,16 +136,14 @@ impl Checkup {
     }
 
     /// Asks an STC drive what it is, and returns the name of the built-in profile that fits it if the
-    /// one in use does not. With a faulty cable this too could move the tape, except from load point.
+    /// one in use does not. From load point no single faulty line can make this move the tape.
     pub fn better_profile(&mut self) -> Result<Option<&'static str>> {
         // CLR goes first, as in the other tests.
         if self.drive.cable != Cable::Stc || !self.drive.has(Command::Clear) {
             return Ok(None);
         }
         let cleared = self.drive.attempt(Command::Clear, &[], |_| {})?.ending;
-        if cleared.fate != Fate::Done
-            || (!self.drive.status.write_protected && self.drive.findings(&cleared).is_failure())
-        {
+        if cleared.fate != Fate::Done || self.drive.findings(&cleared).is_failure() {
             return Ok(None);
         }
         let make = self.drive.make();

@@ -42,7 +42,14 @@ impl Drive {
             return Ok(Make::Unknown);
         }
         match self.drive_status_bytes(3) {
-            Ok(bytes) => Ok(Make::decode(bytes[1], bytes[2])),
+            Ok(bytes) => {
+                let make = Make::decode(bytes[1], bytes[2]);
+                // With a faulty command line the question may have started a test.
+                if make == Make::Unknown {
+                    self.reset()?;
+                }
+                Ok(make)
+            }
             Err(Error::NoAnswer(_)) => Ok(Make::Unknown),
             Err(error) => Err(error),
         }

@@ -111,8 +111,8 @@ impl Tape {
         self.drive.unit
     }
 
-    /// Shares a flag that, while set, makes operations stop at the next gap with
-    /// [`Error::Interrupted`]. Queued writes still finish. Clearing it is up to the caller.
+    /// Shares a flag that, while set, makes operations stop at the next gap, or after 3 s without data, with
+    /// [`Error::Interrupted`](crate::Error::Interrupted). Queued writes still finish. Clearing it is up to the caller.
     pub fn set_interrupt(&mut self, flag: Arc<AtomicBool>) {
         self.drive.interrupt = flag;
     }

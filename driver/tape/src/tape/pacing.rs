@@ -21,6 +21,7 @@ const HABIT: u32 = 6;
 pub struct Pacing {
     /// When the last block ended by the adapter's clock, if the next command was already queued.
     last_end_us: Option<u32>,
+    adapter_has_clock: bool,
     repositions: u32,
     nothing_helps: bool,
 }
@@ -29,7 +30,7 @@ impl Tape {
     /// Takes the next ending of a stream of reads or writes.
     pub(super) fn take_streamed(&mut self) -> Result<Completed> {
         let watched = self.drive.cable == Cable::Pertec && !self.has_cache() && !self.has_unknown_buffer();
-        let began = (watched && self.drive.identity.protocol < 2).then(|| self.drive.now());
+        let began = (watched && !self.pacing.adapter_has_clock).then(|| self.drive.now());
         let completed = self.take_passing()?;
         if watched && let Some(lost) = self.time_lost(&completed.ending, began) {
             let slowest =
@@ -51,7 +52,8 @@ impl Tape {
         let previous = self.pacing.last_end_us.take();
         let more_queued = self.drive.outstanding > 0 && ending.fate == Fate::Done;
         let active = Duration::from_micros(ending.active_us.into());
-        if let Some(began) = began {
+        self.pacing.adapter_has_clock |= ending.timing.is_some();
+        if let Some(began) = began.filter(|_| !self.pacing.adapter_has_clock) {
             return more_queued.then(|| self.drive.now().saturating_sub(began).saturating_sub(active));
         }
         let timing = ending.timing?;

@@ -22,6 +22,8 @@ pub struct WriteChecks {
     /// Whether the first tape mark was seen by the read head as it was written.
     pub sees_marks: Option<bool>,
     answers_early: bool,
+    /// The last write was a tape mark that took as long as tape does, so a buffer was written out for it.
+    ends_in_true_mark: bool,
     /// What an STC drive said that it is.
     make: Option<Make>,
     /// The density asked for at load point, until the first write has shown it.
@@ -33,7 +35,9 @@ impl Tape {
     /// Whether the drive has shown that it checks what it writes before it answers, or tells later what
     /// failed. It shows that by reporting a tape mark that it writes. If not, only reading back can tell.
     pub fn checks_writes(&self) -> bool {
-        self.write_checks.sees_marks == Some(true) && !self.has_unknown_buffer()
+        let checks = &self.write_checks;
+        let is_written_out = checks.ends_in_true_mark && !self.drive.profile.buffers_writes;
+        checks.sees_marks == Some(true) && (!self.has_unknown_buffer() || is_written_out)
     }
 
     /// Whether the drive buffers writes, and the profile has no way to ask what became of them.
@@ -64,6 +68,7 @@ impl Tape {
         let marked = ending.status() & self.drive.roles.mark != 0;
         let quickest = QUICKEST_CHECK_US + QUICKEST_BYTE_US * f64::from(ending.length);
         let early = f64::from(ending.active_us) < quickest;
+        self.write_checks.ends_in_true_mark = is_mark && marked && !early && !findings.is_failure();
         if findings.is_failure() {
             findings.note(is_mark && !marked && self.write_checks.sees_marks != Some(false), Check::BadMark);
         } else if is_mark {

@@ -2,6 +2,7 @@
 
 mod bench;
 mod checkup;
+mod effects;
 mod links;
 mod manuals;
 mod moving;
