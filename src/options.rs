@@ -77,7 +77,7 @@ pub struct Sim {
     /// Give the reel uneven gaps, and physical defects on about PERCENT of its blocks and gaps
     #[arg(id = "sim-damage", long = "sim-damage", global = true, value_name = "SEED:PERCENT", help_heading = SIMULATOR)]
     pub damage: Option<Damage>,
-    /// transient, missed, short, silent, split, joined or noise (ARG reads); bad, flaky, forward, dead-track (ARG 0-7 or P), slip, offline, unplug, machine-check, faint-mark, weak-mark or bad-mark
+    /// transient, missed, short, silent, split, joined or noise (ARG reads); bad, flaky, forward, dead-track (ARG 0-7 or P), slip, offline, unplug, lost-packet, machine-check, faint-mark, weak-mark or bad-mark
     #[arg(id = "sim-fault", long = "sim-fault", global = true, value_name = "KIND@BLOCK[:ARG]", help_heading = SIMULATOR)]
     pub faults: Vec<Fault>,
     /// panel-density, single-gap, holds-ident, miscorrects, slow-retry, or another in the manual's page on the simulator

@@ -18,7 +18,7 @@ pub type Target = fn(&[u8]) -> bool;
 
 pub const ALL: &[(&str, Target)] = &[
     ("request-bytes", requests::bytes),
-    ("requests", requests::framed),
+    ("requests", |input| requests::framed(input, 1) & requests::framed(input, 2)),
     ("replies", replies::spoilt),
     ("endings", endings::forged),
     ("recording", files::recording),

@@ -189,3 +189,14 @@ fn verify_names_each_kind_of_difference() {
     scratch.run("verify image.tap --sim reel.tap --ignore-rest").exits(0);
     scratch.run("verify image.tap --sim image.tap --sim-fault offline@2").exits(1).says("stopped after");
 }
+
+#[test]
+fn a_lost_packet_costs_a_write_and_a_dump_only_a_warning() {
+    let (scratch, reel) = (Scratch::new(), vec![block(1, 80), block(2, 5000), Item::Mark, Item::Mark]);
+    scratch.write_image("in.tap", &reel);
+    for command in ["write in.tap --yes --sim-writable", "dump out.tap"] {
+        let ran = scratch.run(&format!("{command} --sim reel.tap --sim-fault lost-packet@1"));
+        ran.exits(0).says("sent again; no data was lost");
+    }
+    assert_eq!(scratch.read_image("out.tap"), reel);
+}

@@ -3,9 +3,11 @@
 //! The RP2040 cannot hold a long block in each direction at once, so the larger part goes to
 //! whichever direction needs it, and changes hands only while both are empty.
 
+use core::ops::Range;
+
 use tapebridge_protocol::{
     Reply,
-    frame::{Encoder, OVERHEAD},
+    frame::{self, Encoder, OVERHEAD},
 };
 
 use crate::MEMORY;
@@ -41,8 +43,10 @@ impl Ring {
         self.length += bytes.len();
     }
 
-    fn front<'a>(&self, memory: &'a [u8]) -> &'a [u8] {
-        &memory[self.base + self.head..][..self.length.min(self.capacity - self.head)]
+    /// The bytes at these offsets from the oldest, as far as they are contiguous.
+    fn bytes<'a>(&self, memory: &'a [u8], places: Range<usize>) -> &'a [u8] {
+        let start = self.wrap(self.head + places.start);
+        &memory[self.base + start..][..places.len().min(self.capacity - start)]
     }
 
     fn pop(&mut self, count: usize) {
@@ -89,9 +93,13 @@ impl<'a> Buffer<'a> {
         empty
     }
 
-    pub fn start_session(&mut self, session: u32) {
+    pub fn start_session(&mut self, encoder: Encoder) {
         self.replies.length = 0;
-        self.encoder = Encoder::new(session);
+        self.encoder = encoder;
+    }
+
+    pub fn encoder(&self) -> &Encoder {
+        &self.encoder
     }
 
     pub fn push_write_data(&mut self, data: &[u8]) -> bool {
@@ -108,7 +116,7 @@ impl<'a> Buffer<'a> {
 
     /// The oldest write data, as far as it is contiguous.
     pub fn write_data(&self) -> &[u8] {
-        self.writes.front(self.memory)
+        self.writes.bytes(self.memory, 0..self.writes.length)
     }
 
     pub fn pop_write_data(&mut self, count: usize) {
@@ -136,9 +144,20 @@ impl<'a> Buffer<'a> {
         fits
     }
 
-    /// The oldest reply bytes, as far as they are contiguous.
-    pub fn replies(&self) -> &[u8] {
-        self.replies.front(self.memory)
+    pub fn reply_length(&self) -> usize {
+        self.replies.length
+    }
+
+    /// The reply bytes at these offsets from the oldest, as far as they are contiguous.
+    pub fn replies(&self, places: Range<usize>) -> &[u8] {
+        self.replies.bytes(self.memory, places)
+    }
+
+    /// The length of the frame that starts at this offset.
+    pub fn reply_length_at(&self, place: usize) -> usize {
+        let byte =
+            |offset| self.memory[self.replies.base + self.replies.wrap(self.replies.head + place + offset)];
+        frame::length([0, 0, 0, byte(3), byte(4)])
     }
 
     pub fn pop_replies(&mut self, count: usize) {

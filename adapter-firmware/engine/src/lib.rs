@@ -16,18 +16,23 @@ mod interlock;
 mod pertec;
 mod port;
 mod queue;
+mod requests;
+mod resend;
 mod run;
 mod stc;
 mod stopwatch;
 
 pub use port::{Handshake, Levels, Port, frame};
-use tapebridge_protocol::{Cycle, Identity, Malformed, Reply, Request, Transfer, frame::Decoder};
+use tapebridge_protocol::{
+    Identity, Reply,
+    frame::{Decoder, Encoder},
+};
 
 use crate::{
-    buffer::{Buffer, SMALL},
+    buffer::Buffer,
     bus::Bus,
-    data::{RESERVE, wire_size},
     queue::Queue,
+    resend::{Dispatch, Intake},
 };
 
 /// The memory an engine needs: most of the RP2040's 264 KiB.
@@ -62,6 +67,14 @@ enum Session {
     Broken,
 }
 
+/// What a session of version 2 adds.
+struct Resending {
+    intake: Intake,
+    dispatch: Dispatch,
+    /// A frame was damaged, and the next one known to start is in the host's next transfer.
+    skipping: bool,
+}
+
 /// Everything an adapter does, apart from USB itself.
 pub struct Engine<'a, P> {
     bus: Bus<P>,
@@ -71,6 +84,9 @@ pub struct Engine<'a, P> {
     session: Session,
     /// Write data that the last cycle announced and the host has yet to send.
     announced: usize,
+    /// Filler that the host has asked for and has yet to get.
+    filler: usize,
+    resending: Option<Resending>,
 }
 
 impl<'a, P: Port> Engine<'a, P> {
@@ -83,6 +99,8 @@ impl<'a, P: Port> Engine<'a, P> {
             decoder: Decoder::new(0),
             session: Session::Detached,
             announced: 0,
+            filler: 0,
+            resending: None,
         }
     }
 
@@ -91,59 +109,85 @@ impl<'a, P: Port> Engine<'a, P> {
         Identity::new(FIRMWARE, queue::DEPTH as u8, self.buffer.large() as u32)
     }
 
-    /// Starts a new session. A command in progress runs to its gap, unreported.
+    /// Starts a session of version 1. A command in progress runs to its gap, unreported.
     pub fn resync(&mut self, session: u32) {
-        let since = self.bus.port.now_us();
-        self.end_session(Session::Draining { number: session, since });
-        self.buffer.start_session(session);
+        self.start_session(session, Encoder::new(session), None);
         self.decoder = Decoder::new(session);
+    }
+
+    /// The same for version 2.
+    pub fn open(&mut self, session: u32) {
+        let resending =
+            Resending { intake: Intake::new(session), dispatch: Dispatch::new(session), skipping: false };
+        self.start_session(session, Encoder::keyed(session), Some(resending));
+        self.decoder = Decoder::keyed(session);
+    }
+
+    fn start_session(&mut self, number: u32, encoder: Encoder, resending: Option<Resending>) {
+        let since = self.bus.port.now_us();
+        self.end_session(Session::Draining { number, since });
+        self.buffer.start_session(encoder);
+        self.queue.reports_timing = resending.is_some();
+        self.resending = resending;
     }
 
     /// Ends the session on a bus reset, suspend or unplug. A command in progress runs to its gap,
     /// and then the cable is released.
     pub fn detach(&mut self) {
         self.end_session(Session::Detached);
-        self.buffer.start_session(0);
+        self.buffer.start_session(Encoder::new(0));
+        self.resending = None;
     }
 
     fn end_session(&mut self, next: Session) {
         self.queue.abandon(&mut self.bus, &mut self.buffer);
         self.announced = 0;
+        self.filler = 0;
         self.session = next;
     }
 
-    /// Whether no cycle is running, queued or owed to the drive.
+    /// Whether no cycle is running, queued or owed to the drive, and no filler is owed to the host.
     pub fn is_idle(&self) -> bool {
-        self.queue.is_idle() && !self.queue.needs_reset()
+        self.queue.is_idle() && !self.queue.needs_reset() && self.filler == 0
     }
 
-    /// Takes bytes from bulk OUT and returns how many. Offer the rest again after a poll.
-    pub fn accept(&mut self, bytes: &[u8]) -> usize {
-        let mut taken = 0;
-        while self.session == Session::Open {
-            taken += self.decoder.feed(&bytes[taken..]);
-            if !self.take_frame() {
-                return taken;
-            }
+    /// Takes a packet from bulk OUT and returns how many of its bytes. In version 1 that may be fewer
+    /// than all: offer the rest again after a poll.
+    pub fn accept(&mut self, packet: &[u8]) -> usize {
+        if self.resending.is_none() {
+            return self.accept_in_order(packet);
         }
-        bytes.len()
+        if matches!(self.session, Session::Open | Session::Broken) {
+            self.accept_in_any_order(packet);
+        }
+        packet.len()
     }
 
     /// The next bytes for bulk IN. More may follow once these are [`sent`](Self::sent).
-    pub fn outgoing(&self) -> &[u8] {
-        self.buffer.replies()
+    pub fn outgoing(&mut self) -> &[u8] {
+        match &mut self.resending {
+            Some(Resending { intake, dispatch, .. }) => dispatch.outgoing(&mut self.buffer, intake),
+            None => self.buffer.replies(0..self.buffer.reply_length()),
+        }
     }
 
-    /// Drops the first `count` bytes of [`outgoing`](Self::outgoing).
+    /// Passes over the first `count` bytes of [`outgoing`](Self::outgoing).
     pub fn sent(&mut self, count: usize) {
-        self.buffer.pop_replies(count);
+        match &mut self.resending {
+            Some(resending) => resending.dispatch.sent(count),
+            None => self.buffer.pop_replies(count),
+        }
     }
 
     /// Does whatever can be done now. During a block each call moves up to 256 bytes.
     pub fn poll(&mut self) {
         self.queue.poll(&mut self.bus, &mut self.buffer);
+        if let Some(resending) = &mut self.resending {
+            resending.dispatch.poll(&self.buffer, || self.bus.port.now_us());
+        }
         match self.session {
-            Session::Open => {
+            Session::Open if self.filler > 0 => self.send_filler(),
+            Session::Open if self.resending.is_none() => {
                 self.take_frame();
             }
             // The last session's drive must be out of any special mode first.
@@ -158,6 +202,11 @@ impl<'a, P: Port> Engine<'a, P> {
         }
     }
 
+    /// The number that the next reply will carry.
+    pub fn next_reply(&self) -> u16 {
+        self.buffer.encoder().sequence()
+    }
+
     /// The hardware.
     pub fn port(&mut self) -> &mut P {
         &mut self.bus.port
@@ -166,66 +215,5 @@ impl<'a, P: Port> Engine<'a, P> {
     /// Gives back what [`new`](Self::new) took.
     pub fn into_parts(self) -> (P, &'a mut [u8; MEMORY]) {
         (self.bus.port, self.buffer.into_memory())
-    }
-
-    /// Acts on the decoder's frame. Returns false if there is none, or it has to wait for room.
-    fn take_frame(&mut self) -> bool {
-        match self.act() {
-            Ok(true) => self.decoder.advance(),
-            Ok(false) => return false,
-            Err(cause) => {
-                self.end_session(Session::Broken);
-                self.buffer.push_reply(&Reply::Fault(cause), 1, 0);
-            }
-        }
-        true
-    }
-
-    fn act(&mut self) -> Result<bool, Malformed> {
-        let Some(frame) = self.decoder.frame().transpose()? else { return Ok(false) };
-        match Request::parse(frame)? {
-            Request::Cycle(cycle) => {
-                let tag = frame.sequence;
-                if !self.admit(cycle, tag)? {
-                    return Ok(false);
-                }
-            }
-            Request::WriteData(data) => {
-                let left = self.announced.checked_sub(data.len()).ok_or(Malformed::Order)?;
-                if !self.buffer.push_write_data(data) {
-                    return Ok(false);
-                }
-                self.announced = left;
-            }
-            Request::Arm(armed) => self.bus.armed = armed,
-            Request::KeepAlive => {
-                self.buffer.push_reply(&Reply::Alive, 0, RESERVE);
-            }
-            Request::Stop => self.queue.cancel(&mut self.bus.port, false),
-            Request::Abort => self.queue.cancel(&mut self.bus.port, true),
-            _ => return Err(Malformed::Kind),
-        }
-        self.queue.heard_at = Some(self.bus.port.now_us());
-        Ok(true)
-    }
-
-    fn admit(&mut self, cycle: Cycle, tag: u16) -> Result<bool, Malformed> {
-        let length = cycle.write_length() as usize;
-        if self.announced > 0 {
-            return Err(Malformed::Order);
-        } else if length > self.buffer.large() {
-            return Err(Malformed::Length);
-        }
-        let wrong_way = if self.buffer.is_for_writing() {
-            cycle.transfer == Transfer::Read && wire_size(cycle.room) > SMALL
-        } else {
-            length > 0
-        };
-        let admitted =
-            (!wrong_way || (self.queue.is_idle() && self.buffer.turn_round())) && self.queue.push(cycle, tag);
-        if admitted {
-            self.announced = length;
-        }
-        Ok(admitted)
     }
 }

@@ -17,6 +17,9 @@ pub const DEPTH: usize = 64;
 /// A sense command sends eight bytes; anything much longer is not one.
 const SENSE_LIMIT: u32 = 64;
 
+/// Few tapes have longer blocks than this, and room for it leaves 180 ms of slack at 625 kB/s.
+const LEAST_ROOM: u32 = 64 * 1024;
+
 struct Entry {
     cycle: Cycle,
     tag: u16,
@@ -33,6 +36,10 @@ pub struct Queue {
     awaiting_sense: Option<Ending>,
     halted: bool,
     starved: bool,
+    /// The longest block of this session.
+    longest_block: u32,
+    /// Whether the session's version has timing in its endings.
+    pub reports_timing: bool,
     /// The reset that takes the drive out of a special mode.
     pending_reset: Option<Cycle>,
     /// When the host was last heard; `None` between sessions.
@@ -48,6 +55,8 @@ impl Queue {
             awaiting_sense: None,
             halted: false,
             starved: false,
+            longest_block: 0,
+            reports_timing: false,
             pending_reset: None,
             heard_at: None,
         }
@@ -84,6 +93,7 @@ impl Queue {
         self.orphaned = self.run.is_some();
         self.awaiting_sense = None;
         self.halted = false;
+        self.longest_block = 0;
         self.heard_at = None;
         bus.armed = false;
         bus.capture.keep = false;
@@ -129,9 +139,11 @@ impl Queue {
             return self.report(ending, buffer);
         }
         if matches!(cycle.transfer, Transfer::Read | Transfer::Loopback) {
+            let likely =
+                if cycle.room_follows_blocks { self.longest_block.max(LEAST_ROOM) } else { u32::MAX };
             // Once the host has fallen behind, let it catch up fully: one long pause wears the tape
             // less than a reposition after every block.
-            let needed = if self.starved { usize::MAX } else { wire_size(cycle.room) };
+            let needed = if self.starved { usize::MAX } else { wire_size(cycle.room.min(likely)) };
             self.starved = buffer.reply_room() < needed.min(buffer.reply_capacity());
             if self.starved {
                 return;
@@ -172,6 +184,8 @@ impl Queue {
     /// Sends the ending of the first entry, and decides whether the queue goes on.
     fn report(&mut self, mut ending: Ending, buffer: &mut Buffer<'_>) {
         let Some(Entry { cycle, .. }) = self.entries.front_mut() else { return };
+        self.longest_block = self.longest_block.max(ending.length);
+        ending.timing = ending.timing.filter(|_| self.reports_timing);
         let status = ending.status();
         self.halted =
             ending.fate != Fate::Done || status & cycle.halt_on != 0 || status & cycle.expect != cycle.expect;

@@ -80,6 +80,8 @@ pub struct Cycle {
     pub chained: bool,
     /// The cycle leaves the drive in a special mode: reset it if the host goes away before the next.
     pub reset_if_abandoned: bool,
+    /// Version 2: wait for less than `room` while the session's blocks have been shorter.
+    pub room_follows_blocks: bool,
     /// Address and command lines: `PertecOut` or `StcOut`, without strobes.
     pub lines: u32,
     /// How many times to run it, at least 1; exactly 1 with write data.
@@ -108,6 +110,7 @@ pub struct Cycle {
 
 const CHAINED: u8 = 1;
 const RESET_IF_ABANDONED: u8 = 2;
+const ROOM_FOLLOWS_BLOCKS: u8 = 4;
 
 impl Cycle {
     const LENGTH: usize = 53;
@@ -121,6 +124,7 @@ impl Cycle {
             pace: Pace::Formatter,
             chained: false,
             reset_if_abandoned: false,
+            room_follows_blocks: false,
             lines,
             repeat: 1,
             length: 0,
@@ -142,7 +146,9 @@ impl Cycle {
     }
 
     pub(crate) fn to_bytes(self) -> [u8; Self::LENGTH] {
-        let flags = u8::from(self.chained) * CHAINED + u8::from(self.reset_if_abandoned) * RESET_IF_ABANDONED;
+        let flags = u8::from(self.chained) * CHAINED
+            + u8::from(self.reset_if_abandoned) * RESET_IF_ABANDONED
+            + u8::from(self.room_follows_blocks) * ROOM_FOLLOWS_BLOCKS;
         join![Self::LENGTH;
             [self.cable as u8, self.action as u8, self.transfer as u8, self.pace as u8, flags],
             self.lines.to_le_bytes(),
@@ -169,6 +175,7 @@ impl Cycle {
             pace: pace.try_into()?,
             chained: flags & CHAINED != 0,
             reset_if_abandoned: flags & RESET_IF_ABANDONED != 0,
+            room_follows_blocks: flags & ROOM_FOLLOWS_BLOCKS != 0,
             lines: fields.u32()?,
             repeat: fields.u32()?,
             length: fields.u32()?,
@@ -182,7 +189,7 @@ impl Cycle {
             silence_ms: fields.u32()?,
             past_end_ms: fields.u32()?,
         };
-        let known_flags = flags & !(CHAINED | RESET_IF_ABANDONED) == 0;
+        let known_flags = flags & !(CHAINED | RESET_IF_ABANDONED | ROOM_FOLLOWS_BLOCKS) == 0;
         if known_flags && cycle.fits_cable() && cycle.has_sound_counts() {
             Ok(cycle)
         } else {

@@ -48,4 +48,9 @@ pub trait Link: Send {
 
     /// The time since some fixed moment, on the clock that `receive` waits by.
     fn now(&mut self) -> Duration;
+
+    /// How many losses on the bus have been mended in this session by sending something again.
+    fn resends(&mut self) -> u64 {
+        0
+    }
 }

@@ -2,13 +2,24 @@
 
 use crate::{
     Cycle, Ending, Malformed,
-    frame::{Encoder, Frame},
+    frame::{Encoder, Frame, MAX_PAYLOAD},
     usb::MAGIC,
     wire::{Fields, join},
 };
 
 /// Arming takes a word, not a bit, so that no slip can do it.
 const ARM_KEY: &[u8] = b"WRITE";
+
+/// Every value in turn, so that USB stuffs about as many bits as it does in a tape's data.
+static FILLER: [u8; MAX_PAYLOAD] = {
+    let mut bytes = [0; MAX_PAYLOAD];
+    let mut index = 0;
+    while index < MAX_PAYLOAD {
+        bytes[index] = index as u8;
+        index += 1;
+    }
+    bytes
+};
 
 /// From host to adapter.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -26,6 +37,13 @@ pub enum Request<'a> {
     Stop,
     /// As `Stop`, but also reset the running cycle unless it is writing a block.
     Abort,
+    /// Version 2, for measuring USB: send this many bytes of [`Reply::Filler`].
+    Fill {
+        /// Zero asks for no answer.
+        length: u32,
+        /// Make the request as long as a frame can be.
+        padded: bool,
+    },
 }
 
 impl<'a> Request<'a> {
@@ -38,6 +56,11 @@ impl<'a> Request<'a> {
             Self::KeepAlive => encoder.encode(0x04, &[], put),
             Self::Stop => encoder.encode(0x05, &[], put),
             Self::Abort => encoder.encode(0x06, &[], put),
+            Self::Fill { length, padded } => {
+                let mut payload = FILLER;
+                payload[..4].copy_from_slice(&length.to_le_bytes());
+                encoder.encode(0x08, &payload[..if padded { MAX_PAYLOAD } else { 4 }], put)
+            }
         }
     }
 
@@ -50,6 +73,7 @@ impl<'a> Request<'a> {
             0x04 => Self::KeepAlive,
             0x05 => Self::Stop,
             0x06 => Self::Abort,
+            0x08 => Self::Fill { length: Fields(frame.payload).u32()?, padded: frame.payload.len() > 4 },
             _ => return Err(Malformed::Kind),
         })
     }
@@ -71,6 +95,8 @@ pub enum Reply<'a> {
     Alive,
     /// The host's last frame was not understood, and the session is over.
     Fault(Malformed),
+    /// Part of the answer to [`Request::Fill`]: this many bytes that mean nothing.
+    Filler(u16),
 }
 
 impl<'a> Reply<'a> {
@@ -83,6 +109,9 @@ impl<'a> Reply<'a> {
             Self::Ending(ending) => encoder.encode(0x84, &ending.to_bytes()[..ending.payload_length()], put),
             Self::Alive => encoder.encode(0x85, &[], put),
             Self::Fault(cause) => encoder.encode(0x86, &[cause as u8], put),
+            Self::Filler(length) => {
+                encoder.encode(0x88, &FILLER[..usize::from(length).min(MAX_PAYLOAD)], put)
+            }
         }
     }
 
@@ -96,6 +125,7 @@ impl<'a> Reply<'a> {
             0x84 => Self::Ending(Ending::parse(fields)?),
             0x85 => Self::Alive,
             0x86 => Self::Fault(fields.u8()?.try_into()?),
+            0x88 => Self::Filler(frame.payload.len() as u16),
             _ => return Err(Malformed::Kind),
         })
     }

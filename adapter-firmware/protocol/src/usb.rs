@@ -50,6 +50,21 @@ pub enum Control {
     Resync(u32),
     /// Release the cable and restart in the RP2040's UF2 bootloader.
     Bootloader,
+    /// As `Resync`, for a session of version 2, in which lost frames are sent again. An adapter that
+    /// speaks only version 1 stalls it.
+    Open(u32, Offering),
+}
+
+/// When in a USB frame the adapter may offer the host a bulk IN packet.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Offering {
+    /// Whenever it has one.
+    #[default]
+    AnyTime,
+    /// Not in the last 200 us, which can hang an RP2040 on a VL805 host controller (erratum
+    /// RP2040-E15). It costs up to half the rate. Sessions of version 1 are always so.
+    EarlyInFrame,
 }
 
 impl Control {
@@ -64,15 +79,20 @@ impl Control {
             Self::Identify => (1, 0, 0),
             Self::Resync(session) => (2, session as u16, (session >> 16) as u16),
             Self::Bootloader => (3, Self::BOOT_KEY, 0),
+            Self::Open(session, Offering::AnyTime) => (4, session as u16, (session >> 16) as u16),
+            Self::Open(session, Offering::EarlyInFrame) => (5, session as u16, (session >> 16) as u16),
         }
     }
 
     /// The request that a setup packet holds. The adapter stalls any other.
     pub const fn from_setup(request: u8, value: u16, index: u16) -> Option<Self> {
+        let session = value as u32 | (index as u32) << 16;
         match (request, value) {
             (1, _) => Some(Self::Identify),
-            (2, _) => Some(Self::Resync(value as u32 | (index as u32) << 16)),
+            (2, _) => Some(Self::Resync(session)),
             (3, Self::BOOT_KEY) => Some(Self::Bootloader),
+            (4, _) => Some(Self::Open(session, Offering::AnyTime)),
+            (5, _) => Some(Self::Open(session, Offering::EarlyInFrame)),
             _ => None,
         }
     }
@@ -82,8 +102,10 @@ impl Control {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Identity {
-    /// The wire protocol's version.
+    /// The newest version of the wire protocol that it speaks.
     pub protocol: u16,
+    /// The oldest.
+    pub oldest_protocol: u16,
     /// The firmware's major, minor and patch numbers.
     pub firmware: [u8; 3],
     /// How many cycles it can queue.
@@ -93,17 +115,27 @@ pub struct Identity {
 }
 
 impl Identity {
-    /// The length of the answer.
+    /// The length of the answer in version 1.
     pub const LENGTH: usize = 14;
 
-    /// An adapter that speaks this crate's protocol.
+    /// An adapter that speaks this crate's protocol and every older one.
     pub const fn new(firmware: [u8; 3], queue: u8, buffer: u32) -> Self {
-        Self { protocol: crate::VERSION, firmware, queue, buffer }
+        Self { protocol: crate::VERSION, oldest_protocol: 1, firmware, queue, buffer }
     }
 
-    /// The answer to a control request.
+    /// The answer to a control request in version 1. It names the oldest protocol, because a driver
+    /// of version 1 refuses any other number.
     pub fn to_bytes(self) -> [u8; Self::LENGTH] {
-        join![Self::LENGTH; MAGIC, self.protocol.to_le_bytes(), self.firmware, [self.queue], self.buffer.to_le_bytes()]
+        join![Self::LENGTH; MAGIC, self.oldest_protocol.to_le_bytes(), self.firmware, [self.queue], self.buffer.to_le_bytes()]
+    }
+
+    /// Passes the answer to a control request to `put`: that, and then the newest protocol. The
+    /// answer to `Resync` leaves this out, since the session that it starts is of version 1.
+    pub fn answer<T>(self, request: Control, put: impl FnOnce(&[u8]) -> T) -> T {
+        match request {
+            Control::Resync(_) => put(&self.to_bytes()),
+            _ => put(&join![Self::LENGTH + 2; self.to_bytes(), self.protocol.to_le_bytes()]),
+        }
     }
 
     /// Reads the answer to a control request.
@@ -112,11 +144,13 @@ impl Identity {
         if fields.array()? != MAGIC {
             return Err(Malformed::Kind);
         }
+        let oldest_protocol = fields.u16()?;
         Ok(Self {
-            protocol: fields.u16()?,
+            oldest_protocol,
             firmware: fields.array()?,
             queue: fields.u8()?,
             buffer: fields.u32()?,
+            protocol: fields.u16().unwrap_or(oldest_protocol),
         })
     }
 }

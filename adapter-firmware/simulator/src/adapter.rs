@@ -8,14 +8,15 @@ use std::{
 };
 
 use tapebridge_engine::{Engine, MEMORY, Port};
-use tapebridge_protocol::{Control, Link, LinkError};
+use tapebridge_protocol::{Control, Link, LinkError, Offering, VERSION, host::MendingLink, usb};
 
-use crate::{Bus, Tally, port::SimPort, units::MS};
+use crate::{Bus, Noise, Tally, lost_packet::LostPackets, port::SimPort, units::MS};
 
 /// A full-speed USB frame.
 const FRAME: u64 = MS;
 /// How many frames may be skipped at once while nothing is happening.
 const IDLE_FRAMES: u64 = 16;
+const PACKET: usize = usb::PACKET as usize;
 
 /// The engine borrows its memory for good, so each block is used again by the next simulator.
 static SPARE_MEMORY: Mutex<Vec<&'static mut [u8; MEMORY]>> = Mutex::new(Vec::new());
@@ -32,12 +33,14 @@ pub struct Usb {
     pub latency: Duration,
     /// What each 1 ms frame carries, in both directions together.
     pub bytes_per_frame: usize,
+    /// The newest protocol that the adapter speaks: 1 for the first firmware.
+    pub protocol: u16,
 }
 
 impl Default for Usb {
     /// 1 ms and 800 kB/s.
     fn default() -> Self {
-        Self { latency: Duration::from_millis(1), bytes_per_frame: 800 }
+        Self { latency: Duration::from_millis(1), bytes_per_frame: 800, protocol: VERSION }
     }
 }
 
@@ -45,9 +48,15 @@ struct Adapter {
     /// Empty only while it is being replaced or dropped.
     engine: Option<Engine<'static, SimPort>>,
     usb: Usb,
-    /// Requests, and when each sets out.
-    outbound: VecDeque<(u64, VecDeque<u8>)>,
+    /// Packets, and when each sets out.
+    outbound: VecDeque<(u64, Vec<u8>)>,
+    /// How much of the first has crossed the bus.
+    crossed: usize,
+    /// Packets that have crossed it, until the engine takes them.
+    arrived: VecDeque<Vec<u8>>,
     inbound: VecDeque<u8>,
+    noise: Option<Noise>,
+    lost_packets: LostPackets,
     unplugged: bool,
     sessions: u32,
 }
@@ -57,25 +66,51 @@ struct Adapter {
 /// Time passes only inside [`Link::receive`] and [`Link::control`]: the host is infinitely fast,
 /// apart from [`Usb::latency`].
 #[derive(Clone)]
-pub struct Simulator(Arc<Mutex<Adapter>>);
+pub struct Simulator {
+    endpoints: Endpoints,
+    link: Arc<Mutex<MendingLink<Endpoints>>>,
+}
+
+/// A simulated adapter's endpoints, with nothing to mend what the bus loses.
+#[derive(Clone)]
+pub struct Endpoints(Arc<Mutex<Adapter>>);
 
 impl Simulator {
     /// An adapter on this cable.
-    pub fn new(bus: Bus, usb: Usb) -> Self {
+    pub fn new(mut bus: Bus, usb: Usb) -> Self {
         let memory = lock(&SPARE_MEMORY).pop().unwrap_or_else(|| Box::leak(Box::new([0; MEMORY])));
-        Self(Arc::new(Mutex::new(Adapter {
+        let endpoints = Endpoints(Arc::new(Mutex::new(Adapter {
+            lost_packets: LostPackets::new(&mut bus),
             engine: Some(Engine::new(SimPort::new(bus), memory)),
             usb,
             outbound: VecDeque::new(),
+            crossed: 0,
+            arrived: VecDeque::new(),
             inbound: VecDeque::new(),
+            noise: None,
             unplugged: false,
             sessions: 0,
-        })))
+        })));
+        Self { link: Arc::new(Mutex::new(MendingLink::new(endpoints.clone(), Offering::AnyTime))), endpoints }
+    }
+
+    fn adapter(&self) -> MutexGuard<'_, Adapter> {
+        lock(&self.endpoints.0)
+    }
+
+    /// The adapter as libusb sees it. A driver on this link speaks version 1, as the first did.
+    pub fn endpoints(&self) -> Endpoints {
+        self.endpoints.clone()
+    }
+
+    /// Spoils packets both ways from now on, or stops.
+    pub fn set_noise(&self, noise: Option<Noise>) {
+        self.adapter().noise = noise;
     }
 
     /// Looks at or works on the cable and its drives.
     pub fn with_bus<T>(&self, look: impl FnOnce(&mut Bus) -> T) -> T {
-        look(&mut lock(&self.0).port().bus)
+        look(&mut self.adapter().port().bus)
     }
 
     /// What the drives have counted.
@@ -85,23 +120,19 @@ impl Simulator {
 
     /// Lets time pass with the host neither sending nor reading.
     pub fn idle(&self, duration: Duration) {
-        let mut adapter = lock(&self.0);
-        let until = adapter.now().saturating_add(nanoseconds(duration));
-        while adapter.now() < until {
-            adapter.frame(until, false);
-        }
+        self.adapter().idle(duration);
     }
 
     /// Pulls the USB plug, and with it the adapter's power.
     pub fn unplug(&self) {
-        let mut adapter = lock(&self.0);
+        let mut adapter = self.adapter();
         adapter.power_off();
         adapter.inbound.clear();
     }
 
     /// Plugs the adapter in again, if it is out.
     pub fn replug(&self) {
-        lock(&self.0).unplugged = false;
+        self.adapter().unplugged = false;
     }
 }
 
@@ -122,9 +153,22 @@ impl Adapter {
         self.port().bus.now()
     }
 
+    fn idle(&mut self, duration: Duration) {
+        let until = self.now().saturating_add(nanoseconds(duration));
+        while self.now() < until {
+            self.frame(until, false);
+        }
+    }
+
+    fn cancel_transfers(&mut self) {
+        self.outbound.clear();
+        self.crossed = 0;
+        self.arrived.clear();
+    }
+
     fn power_off(&mut self) {
         self.unplugged = true;
-        self.outbound.clear();
+        self.cancel_transfers();
         self.engine = self.engine.take().map(|engine| {
             let (mut port, memory) = engine.into_parts();
             port.connect(None);
@@ -136,7 +180,8 @@ impl Adapter {
     fn frame(&mut self, until: u64, reading: bool) {
         let next = (self.now() / FRAME + 1) * FRAME;
         let later = next + IDLE_FRAMES * FRAME;
-        let talking = self.outbound.front().is_some_and(|request| request.0 <= later);
+        let talking =
+            !self.arrived.is_empty() || self.outbound.front().is_some_and(|request| request.0 <= later);
         let quiet = !talking && self.engine().outgoing().is_empty() && self.port().is_quiet_until(later);
         let end = if quiet && later <= until { later } else { next };
         while self.now() < end {
@@ -156,9 +201,10 @@ impl Adapter {
     }
 
     fn poll(&mut self) {
-        let engine = self.engine();
+        let Self { engine: Some(engine), lost_packets, .. } = self else { return };
         loop {
             engine.poll();
+            lost_packets.watch_tape(engine);
             if !std::mem::take(&mut engine.port().stirred) {
                 return;
             }
@@ -171,30 +217,51 @@ impl Adapter {
         let replying = !self.engine().outgoing().is_empty();
         let budget =
             self.usb.bytes_per_frame - if replying { self.usb.bytes_per_frame.min(128) / 2 } else { 0 };
-        while let Some((due, mut bytes)) = self.outbound.pop_front_if(|request| request.0 <= now) {
-            let offered = bytes.len().min(budget - sent);
-            let taken = self.engine().accept(&bytes.make_contiguous()[..offered]);
-            bytes.drain(..taken);
-            sent += taken;
-            if !bytes.is_empty() {
-                self.outbound.push_front((due, bytes));
-                break;
+        while self.deliver()
+            && let Some((_, packet)) = self.outbound.front().filter(|packet| packet.0 <= now)
+        {
+            let left = packet.len() - self.crossed;
+            if left > budget - sent {
+                self.crossed += budget - sent;
+                return budget;
+            }
+            sent += left;
+            self.crossed = 0;
+            let packet = self.outbound.pop_front().unwrap_or_default().1;
+            if !self.lost_packets.loses_request(&packet) {
+                self.arrived.extend(Noise::pass(self.noise.as_mut(), packet));
             }
         }
         sent
     }
 
-    fn carry_in(&mut self, budget: usize) -> usize {
-        let Self { engine: Some(engine), inbound, .. } = self else { return 0 };
-        let mut carried = 0;
-        // Twice, because the engine's ring may wrap.
-        for _ in 0..2 {
-            let count = engine.outgoing().len().min(budget - carried);
-            inbound.extend(&engine.outgoing()[..count]);
-            engine.sent(count);
-            carried += count;
+    /// Gives the engine what has arrived. Returns whether it took all.
+    fn deliver(&mut self) -> bool {
+        while let Some(mut packet) = self.arrived.pop_front() {
+            let taken = self.engine().accept(&packet);
+            if taken < packet.len() {
+                self.arrived.push_front(packet.split_off(taken));
+                return false;
+            }
         }
-        carried
+        true
+    }
+
+    fn carry_in(&mut self, budget: usize) -> usize {
+        let Self { engine: Some(engine), inbound, noise, lost_packets, .. } = self else { return 0 };
+        let mut bytes = Vec::new();
+        while bytes.len() < budget && !engine.outgoing().is_empty() {
+            let count = engine.outgoing().len().min(budget - bytes.len());
+            bytes.extend_from_slice(&engine.outgoing()[..count]);
+            engine.sent(count);
+        }
+        if noise.is_none() && lost_packets.is_empty() {
+            inbound.extend(&bytes);
+        } else {
+            let kept = bytes.chunks(PACKET).filter(|packet| !lost_packets.loses_reply(packet));
+            inbound.extend(kept.flat_map(|packet| Noise::pass(noise.as_mut(), packet.into())).flatten());
+        }
+        bytes.len()
     }
 
     fn check_plugged(&self) -> Result<(), LinkError> {
@@ -210,27 +277,57 @@ impl Drop for Adapter {
 
 impl Link for Simulator {
     fn new_session(&mut self) -> u32 {
+        lock(&self.link).new_session()
+    }
+
+    fn control(&mut self, request: Control, answer: &mut [u8]) -> Result<usize, LinkError> {
+        lock(&self.link).control(request, answer)
+    }
+
+    fn send(&mut self, bytes: &[u8]) -> Result<(), LinkError> {
+        lock(&self.link).send(bytes)
+    }
+
+    fn receive(&mut self, bytes: &mut [u8], timeout: Duration) -> Result<usize, LinkError> {
+        lock(&self.link).receive(bytes, timeout)
+    }
+
+    fn now(&mut self) -> Duration {
+        self.endpoints.now()
+    }
+
+    fn resends(&mut self) -> u64 {
+        lock(&self.link).resends()
+    }
+}
+
+impl Link for Endpoints {
+    fn new_session(&mut self) -> u32 {
         let mut adapter = lock(&self.0);
         adapter.sessions += 1;
         adapter.sessions.wrapping_mul(0x9e37_79b9)
     }
 
     fn control(&mut self, request: Control, answer: &mut [u8]) -> Result<usize, LinkError> {
-        let latency = lock(&self.0).usb.latency;
-        self.idle(latency);
         let mut adapter = lock(&self.0);
+        let Usb { latency, protocol, .. } = adapter.usb;
+        adapter.idle(latency);
         adapter.check_plugged()?;
-        let identity = adapter.engine().identity().to_bytes();
+        let identity = adapter.engine().identity();
         match request {
-            Control::Resync(session) => {
-                // The kernel cancels a dead client's transfers.
-                adapter.outbound.clear();
-                adapter.engine().resync(session);
-            }
+            Control::Open(..) if protocol < 2 => return Err(LinkError::Failed),
+            Control::Open(session, _) => adapter.engine().open(session),
+            Control::Resync(session) => adapter.engine().resync(session),
             Control::Bootloader => adapter.power_off(),
             _ => {}
         }
-        identity.as_slice().read(answer).map_err(|_| LinkError::Failed)
+        if matches!(request, Control::Open(..) | Control::Resync(_)) {
+            // The kernel cancels a dead client's transfers.
+            adapter.cancel_transfers();
+            adapter.lost_packets.start_session(request);
+        }
+        let mut put = |mut bytes: &[u8]| bytes.read(answer).map_err(|_| LinkError::Failed);
+        if protocol < 2 { put(&identity.to_bytes()) } else { identity.answer(request, put) }
     }
 
     fn send(&mut self, bytes: &[u8]) -> Result<(), LinkError> {
@@ -241,7 +338,7 @@ impl Link for Simulator {
         }
         if !adapter.unplugged {
             let due = adapter.now() + nanoseconds(adapter.usb.latency);
-            adapter.outbound.push_back((due, bytes.to_vec().into()));
+            adapter.outbound.extend(bytes.chunks(PACKET).map(|packet| (due, packet.into())));
         }
         Ok(())
     }

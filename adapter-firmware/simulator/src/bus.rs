@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use tapebridge_protocol::Cable;
 
 use crate::{
-    CableFault, Error, Fault, Model, Quirk, Reel, Tally,
+    CableFault, Error, Fault, FaultKind, Model, Quirk, Reel, Tally,
     deck::Deck,
     formatter::Formatter,
     harness::Harness,
@@ -269,6 +269,23 @@ impl Bus {
         let now = self.now;
         self.decks().filter(|(other, _)| *other == unit).for_each(|(_, deck)| deck.rewind(now));
         self.reload();
+    }
+
+    /// Makes every tape move at this speed, as if its drive were a faster model of the same make.
+    pub fn set_ips(&mut self, ips: u64) {
+        self.decks().for_each(|(_, deck)| deck.capstan.ips = Some(ips.max(1)));
+    }
+
+    /// The first unit that has `lost-packet` faults, and their blocks.
+    pub(crate) fn lost_packets(&mut self) -> (u8, Vec<u64>) {
+        let mut units =
+            self.decks().map(|(unit, deck)| (unit, deck.faults.blocks_with(FaultKind::LostPacket)));
+        units.find(|(_, blocks)| !blocks.is_empty()).unwrap_or_default()
+    }
+
+    /// How many blocks lie behind a unit's head.
+    pub(crate) fn blocks_passed(&mut self, unit: u8) -> u64 {
+        self.decks().find(|(other, _)| *other == unit).map_or(0, |(_, deck)| deck.cursor.blocks)
     }
 
     /// Whether an `unplug` fault has struck since the last call.

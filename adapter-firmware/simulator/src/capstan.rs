@@ -49,6 +49,8 @@ pub struct Capstan {
     quirks: Quirks,
     pub fast: bool,
     pub long_gap: u64,
+    /// A speed in place of the model's.
+    pub ips: Option<u64>,
     stretch: Stretch,
     heading: Option<Heading>,
     /// The last moment at which a command keeps the tape moving.
@@ -65,6 +67,7 @@ impl Capstan {
             quirks,
             fast: matches!(model, Model::Stk2922 | Model::Stk2925) || quirks.has(Quirk::FixedSpeed),
             long_gap: 0,
+            ips: None,
             stretch: Stretch { from: 0, to: 0, departs: 0, ips: 1 },
             heading: None,
             deadline: None,
@@ -99,6 +102,7 @@ impl Capstan {
 
     pub fn motion(&self, density: Density) -> Motion {
         let motion = self.model.motion(density, self.fast, self.long_gap);
+        let motion = Motion { ips: self.ips.unwrap_or(motion.ips), ..motion };
         if self.quirks.has(Quirk::SlowTape) {
             Motion { ips: 12, access: 30 * MS, stopping: 30 * MS, ..motion }
         } else if self.quirks.has(Quirk::NoReinstruct) && self.fast {

@@ -36,6 +36,8 @@ pub enum FaultKind {
     MachineCheck,
     /// Of the tape marks that are written just before it, this one fails and leaves nothing to read.
     BadMark(u32),
+    /// Loses one USB packet of its data, the first time that travels either way.
+    LostPacket,
     /// Shows a symptom for this many reads, or for ever.
     Shows(Symptom, Option<u32>),
 }
@@ -92,7 +94,7 @@ impl FromStr for Fault {
 
     fn from_str(text: &str) -> Result<Self, Error> {
         parse(&text.trim().to_ascii_lowercase()).ok_or(Error::Syntax(
-            "KIND@BLOCK, where KIND is bad, flaky, forward, slip, faint-mark, weak-mark, offline, unplug or machine-check; \
+            "KIND@BLOCK, where KIND is bad, flaky, forward, slip, faint-mark, weak-mark, offline, unplug, machine-check or lost-packet; \
              KIND@BLOCK[:READS], where KIND is transient, missed, short, silent, split, joined or noise; \
              bad-mark@BLOCK:N; or dead-track@BLOCK:T, where T is 0 to 7 or P",
         ))
@@ -122,6 +124,7 @@ fn parse(text: &str) -> Option<Fault> {
         ("weak-mark", None) => FaultKind::WeakMark,
         ("offline", None) => FaultKind::Offline,
         ("machine-check", None) => FaultKind::MachineCheck,
+        ("lost-packet", None) => FaultKind::LostPacket,
         ("unplug", None) => FaultKind::Unplug,
         (name, reads) => {
             let (_, symptom) = SYMPTOMS.into_iter().find(|&(known, _)| known == name)?;
@@ -178,6 +181,12 @@ impl Faults {
     /// Whether it does on this read, which is counted.
     pub fn show(&mut self, block: u64, symptom: Symptom) -> bool {
         self.reads_left(block, symptom).map(|left| *left = left.map(|reads| reads - 1)).is_some()
+    }
+
+    /// The blocks that have this fault.
+    pub fn blocks_with(&self, kind: FaultKind) -> Vec<u64> {
+        let each = self.at.iter().flat_map(|(&block, kinds)| kinds.iter().map(move |&other| (block, other)));
+        each.filter(|&(_, other)| other == kind).map(|(block, _)| block).collect()
     }
 
     /// Whether the block has this fault, which happens only once.

@@ -8,7 +8,7 @@ use tapebridge_protocol::{Cable, Control, Identity, Link, LinkError};
 use crate::{
     Error, Profile, Result, Tape,
     drive::Drive,
-    session::{Session, identify},
+    session::{Session, UsbRate, identify},
 };
 
 /// An open adapter. Clones share it, and their drives take turns on the cable.
@@ -31,6 +31,17 @@ impl Adapter {
     /// Its versions and capacities.
     pub fn identity(&self) -> Identity {
         self.session.lock().identity
+    }
+
+    /// Times filler over USB in each direction, in about a quarter of a second. It sends the drives
+    /// nothing, but stops any reading ahead. `None` if the adapter speaks only protocol version 1.
+    pub fn measure_usb(&self) -> Result<Option<UsbRate>> {
+        self.session.lock().measure_usb()
+    }
+
+    /// How many losses on USB have been mended by sending something again.
+    pub fn resends(&self) -> u64 {
+        self.session.lock().resends()
     }
 
     /// The drive at a unit. It need not be online.

@@ -34,6 +34,7 @@ pub use link::{Plugged, Recorder, Replay, UsbLink, adapters};
 pub use profile::{Profile, ProfileError};
 pub use reject::Reject;
 pub use sense::{DecodeError, Fact, FaultCode, Radix, Sense, SenseKind, SensePart};
+pub use session::UsbRate;
 pub use status::Status;
 pub use tape::{
     BlankEvidence, CacheMode, Direction, Gap, Position, ReadAhead, Sent, Spaced, Speed, Stop, Tape, Timing,

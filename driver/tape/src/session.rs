@@ -1,13 +1,17 @@
 //! One session with an adapter: frames out, completed cycles back, and the time-outs between.
 
+mod rate;
+
 use std::{collections::VecDeque, time::Duration};
 
+use bytes::BytesMut;
 use tapebridge_protocol::{
     Action, Control, Cycle, Ending, Fate, HOST_SILENCE_MS, Identity, Link, LinkError, Malformed, Reply,
     Request, Transfer, VERSION,
     frame::{Decoder, Encoder, MAX_PAYLOAD},
 };
 
+pub use self::rate::UsbRate;
 use crate::{Error, Result};
 
 const KEEP_ALIVE: Duration = Duration::from_millis(HOST_SILENCE_MS as u64 / 4);
@@ -51,6 +55,7 @@ struct Mailbox {
 
 pub struct Session {
     link: Box<dyn Link>,
+    /// Its `protocol` is the session's.
     pub identity: Identity,
     encoder: Encoder,
     decoder: Decoder,
@@ -63,6 +68,8 @@ pub struct Session {
     data: Vec<u8>,
     even: Vec<u8>,
     last_chunk: usize,
+    /// Filler that has been asked for and has not come.
+    filler_owed: usize,
     armed: bool,
     spoke_at: Duration,
     unanswered: u32,
@@ -74,14 +81,16 @@ pub struct Session {
 
 impl Session {
     pub fn open(mut link: Box<dyn Link>) -> Result<Self> {
-        let identity = identify(|answer| link.control(Control::Identify, answer))?;
-        if identity.protocol != VERSION {
-            return Err(Error::Version { adapter: identity.protocol, driver: VERSION });
+        let mut identity = identify(|answer| link.control(Control::Identify, answer))?;
+        if !(1..=VERSION).contains(&identity.oldest_protocol) {
+            return Err(Error::Version { adapter: identity.oldest_protocol, driver: VERSION });
         } else if identity.queue < 2 || identity.buffer == 0 {
             return Err(Error::NotAnAdapter);
         }
         let number = link.new_session();
-        identify(|answer| link.control(Control::Resync(number), answer))?;
+        // The link opens the newest version that it and the adapter share.
+        let opened = identify(|answer| link.control(Control::Resync(number), answer))?;
+        identity.protocol = opened.protocol.min(VERSION);
         let mut session = Self {
             spoke_at: link.now(),
             link,
@@ -96,6 +105,7 @@ impl Session {
             data: Vec::new(),
             even: Vec::new(),
             last_chunk: 0,
+            filler_owed: 0,
             armed: false,
             unanswered: 0,
             skips: 0,
@@ -137,6 +147,10 @@ impl Session {
         self.link.now()
     }
 
+    pub fn resends(&mut self) -> u64 {
+        self.link.resends()
+    }
+
     pub fn is_owner(&self, client: Client) -> bool {
         self.owner == Some(client)
     }
@@ -152,7 +166,7 @@ impl Session {
 
     fn send<'a>(&mut self, requests: impl IntoIterator<Item = Request<'a>>) -> Result<()> {
         self.check()?;
-        let mut bytes = Vec::new();
+        let mut bytes = BytesMut::new();
         for request in requests {
             request.encode(&mut self.encoder, |piece| bytes.extend_from_slice(piece));
         }
@@ -180,6 +194,7 @@ impl Session {
         if std::mem::replace(&mut self.armed, armed) != armed {
             self.send([Request::Arm(armed)])?;
         }
+        cycle.room_follows_blocks = cycle.transfer == Transfer::Read && self.identity.protocol >= 2;
         self.outstanding.push_back(Outstanding { tag: self.encoder.sequence(), cycle });
         self.send(
             std::iter::once(Request::Cycle(cycle)).chain(data.chunks(MAX_PAYLOAD).map(Request::WriteData)),
@@ -311,6 +326,9 @@ impl Session {
                 }
             }
             Reply::Ending(ending) => self.complete(ending)?,
+            Reply::Filler(length) if usize::from(length) <= self.filler_owed => {
+                self.filler_owed -= usize::from(length)
+            }
             Reply::Fault(cause) => return Err(cause),
             _ => return Err(Malformed::Order),
         }
@@ -350,6 +368,17 @@ impl Session {
         let (data, even) = (std::mem::take(&mut self.data), std::mem::take(&mut self.even));
         mailbox.completed.push_back(Completed { ending, data, even });
         Ok(())
+    }
+}
+
+impl Drop for Session {
+    fn drop(&mut self) {
+        match self.link.resends() {
+            0 => {}
+            _ if self.failure.is_some() => {}
+            1 => log::warn!("USB lost a message, which was sent again; no data was lost"),
+            count => log::warn!("USB lost {count} messages, which were sent again; no data was lost"),
+        }
     }
 }
 

@@ -11,12 +11,13 @@ mod gates;
 mod host;
 mod logic;
 mod pads;
+mod rig;
 mod trace;
 mod usb;
 
 pub use bench::{Bench, Corner, Options};
 pub use chip::FLASH_ID;
-pub use host::Rig;
+pub use rig::{Endpoints, Rig};
 pub use trace::{Edge, Trace};
 
 /// A microsecond.

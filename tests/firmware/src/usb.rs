@@ -1,6 +1,6 @@
 //! The RP2040's USB controller in device mode (datasheet 4.1), which the emulator lacks.
 
-use std::collections::BTreeSet;
+use std::{cell::Cell, collections::BTreeSet};
 
 use crate::{MS, US};
 
@@ -30,8 +30,12 @@ const SELECT_FIRST: u16 = 1 << 12;
 const STALL: u16 = 1 << 11;
 const AVAILABLE: u16 = 1 << 10;
 const LENGTH: u16 = 0x3ff;
+/// Longer than a packet, but not than a control transfer.
+const GIANT: u16 = 100;
 
+const CONTROL_OUT: usize = 1;
 const BULK_IN: usize = 2;
+const BULK_OUT: usize = 3;
 
 /// Why a token got no data through.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -52,6 +56,13 @@ pub struct Controller {
     forced_idle_since: Option<u64>,
     /// When the host stopped sending frames.
     pub quiet_since: Option<u64>,
+    /// The host is a VL805, on which erratum RP2040-E15 strikes.
+    pub on_vl805: bool,
+    /// Where a bulk OUT buffer has just been given back, and what the next read there shows. The
+    /// memory is not atomic (4.1.2.5.1), so that read may have the old length mixed into the new.
+    torn: Cell<Option<(u32, u16)>>,
+    /// The next packet on endpoint 0 is to be reported longer than its buffer.
+    giant: bool,
     pub faults: BTreeSet<String>,
 }
 
@@ -66,6 +77,9 @@ impl Controller {
             reset_ends: u64::MAX,
             forced_idle_since: None,
             quiet_since: Some(0),
+            on_vl805: false,
+            torn: Cell::new(None),
+            giant: false,
             faults: BTreeSet::new(),
         }
     }
@@ -115,35 +129,52 @@ impl Controller {
             && (!self.early || self.forced_idle_since.is_some_and(|since| now - since >= 800 * US))
     }
 
+    /// A read by the processor.
     pub fn read_memory(&self, offset: u32, width: usize) -> u32 {
+        match self.torn.get() {
+            Some((at, torn)) if (at, width) == (offset, 2) => {
+                self.torn.set(None);
+                torn.into()
+            }
+            _ => self.stored(offset, width),
+        }
+    }
+
+    fn stored(&self, offset: u32, width: usize) -> u32 {
         let mut bytes = [0; 4];
         bytes[..width].copy_from_slice(&self.memory[offset as usize..][..width]);
         u32::from_le_bytes(bytes)
     }
 
     pub fn write_memory(&mut self, now: u64, offset: u32, width: usize, value: u32) {
-        let before = [0x88, 0x8a, 0x8c, 0x8e].map(|at| self.read_memory(at, 2) as u16);
+        let before = [0x88, 0x8a, 0x8c, 0x8e].map(|at| self.stored(at, 2) as u16);
         self.memory[offset as usize..][..width].copy_from_slice(&value.to_le_bytes()[..width]);
+        if self.giant && offset == self.status_at(CONTROL_OUT) && value as u16 & AVAILABLE != 0 {
+            self.memory[offset as usize..][..2].copy_from_slice(&(FULL | GIANT).to_le_bytes());
+            *self.register(BUFF_STATUS) |= 1 << CONTROL_OUT;
+        }
         if !(0x88..0x90).contains(&offset) {
             return;
         }
         for (index, old) in before.into_iter().enumerate() {
-            let (pipe, new) = (BULK_IN + index / 2, self.read_memory(0x88 + 2 * index as u32, 2) as u16);
+            let (pipe, new) = (BULK_IN + index / 2, self.stored(0x88 + 2 * index as u32, 2) as u16);
             if index % 2 == 0 && new & !old & SELECT_FIRST != 0 {
                 self.halves[pipe] = 0;
             }
             if new & !old & AVAILABLE != 0 && new != old | AVAILABLE {
                 self.faults.insert("a buffer was made available in the write that described it".to_owned());
             }
-            if new & !old & AVAILABLE != 0 && pipe == BULK_IN && now % MS >= 800 * US {
+            if new & !old & AVAILABLE != 0 && pipe == BULK_IN && self.on_vl805 && now % MS >= 800 * US {
                 self.faults.insert("a bulk IN buffer was offered late in a frame (RP2040-E15)".to_owned());
             }
         }
     }
 
+    /// Starts a control transfer from the host whose data comes in one impossible packet.
     pub fn report_giant_packet(&mut self) {
-        let status = (FULL | LENGTH).to_le_bytes();
-        self.memory[0x8c..0x90].copy_from_slice(&[status, status].concat());
+        self.memory[..8].copy_from_slice(&[0x40, 0, 0, 0, 0, 0, GIANT as u8, 0]);
+        self.raise(SETUP_REC);
+        self.giant = true;
     }
 
     /// Whether the pull-up that announces the device is on.
@@ -182,7 +213,7 @@ impl Controller {
         if pipe < 2 {
             1 << 31 | *self.register(SIE_CTRL) & 1 << 29 | 0x100
         } else {
-            self.read_memory(4 * pipe as u32, 4)
+            self.stored(4 * pipe as u32, 4)
         }
     }
 
@@ -193,8 +224,8 @@ impl Controller {
     /// Answers a token with the length of the buffer that is ready.
     pub fn token(&mut self, now: u64, address: u8, pipe: usize) -> Result<usize, Refusal> {
         self.hears(now, address)?;
-        let status = self.read_memory(self.status_at(pipe), 2) as u16;
-        let stalled = self.read_memory(0x80 + 4 * pipe as u32, 2) as u16 & STALL != 0;
+        let status = self.stored(self.status_at(pipe), 2) as u16;
+        let stalled = self.stored(0x80 + 4 * pipe as u32, 2) as u16 & STALL != 0;
         if self.control_word(pipe) >> 31 == 0 {
             Err(Refusal::Silence)
         } else if stalled && (pipe >= 2 || *self.register(EP_STALL_ARM) >> pipe & 1 == 1) {
@@ -206,22 +237,27 @@ impl Controller {
         }
     }
 
-    /// Moves the packet that `token` allowed, and gives the buffer back.
-    pub fn transfer(&mut self, pipe: usize, packet: &mut [u8], data1: bool) {
+    /// The next packet's data, if the pipe goes to the host, and the toggle that the device is at.
+    pub fn peek(&mut self, pipe: usize) -> (Vec<u8>, bool) {
+        let status = self.stored(self.status_at(pipe), 2) as u16;
+        let length = if pipe.is_multiple_of(2) { usize::from(status & LENGTH) } else { 0 };
+        (self.buffer(pipe)[..length].into(), status & DATA1 != 0)
+    }
+
+    fn buffer(&mut self, pipe: usize) -> &mut [u8] {
+        let start = (self.control_word(pipe) as usize & 0xfc0) + 64 * self.halves[pipe];
+        &mut self.memory[start..]
+    }
+
+    /// Ends the transaction that `token` allowed, and gives the buffer back.
+    pub fn complete(&mut self, pipe: usize, packet: &[u8]) {
         let (control, at) = (self.control_word(pipe), self.status_at(pipe));
-        let status = self.read_memory(at, 2) as u16;
-        if (status & DATA1 != 0) != data1 {
-            self.faults.insert(format!("pipe {pipe} had the wrong data toggle"));
+        let status = self.stored(at, 2) as u16;
+        self.buffer(pipe)[..packet.len()].copy_from_slice(packet);
+        let done = status & DATA1 | if pipe.is_multiple_of(2) { 0 } else { FULL } | packet.len() as u16;
+        if pipe == BULK_OUT {
+            self.torn.set(Some((at, done | status & LENGTH)));
         }
-        let buffer = &mut self.memory[(control as usize & 0xfc0) + 64 * self.halves[pipe]..][..packet.len()];
-        let full = if pipe.is_multiple_of(2) {
-            packet.copy_from_slice(buffer);
-            0
-        } else {
-            buffer.copy_from_slice(packet);
-            FULL
-        };
-        let done = status & DATA1 | full | packet.len() as u16;
         self.memory[at as usize..][..2].copy_from_slice(&done.to_le_bytes());
         self.halves[pipe] ^= control as usize >> 30 & 1;
         *self.register(BUFF_STATUS) |= (control >> 29 & 1) << pipe;

@@ -13,7 +13,7 @@ use std::{
 };
 
 use tapebridge_protocol::{Control, Link, usb};
-use tapebridge_simulator::{Bus, Simulator};
+use tapebridge_simulator::{Bus, Endpoints, Simulator};
 
 use crate::wire::{self, Command, Transfer};
 
@@ -26,6 +26,7 @@ const ANSWER: Duration = Duration::from_millis(20);
 struct Device {
     stream: TcpStream,
     simulator: Simulator,
+    endpoints: Endpoints,
     /// Bulk IN transfers that wait for data: their numbers and lengths.
     waiting: VecDeque<(u32, usize)>,
 }
@@ -36,7 +37,7 @@ pub fn serve(mut stream: TcpStream, simulator: Simulator, fast: &AtomicBool) -> 
     let (sender, commands) = mpsc::channel();
     let mut input = BufReader::new(stream.try_clone()?);
     thread::spawn(move || while wire::read(&mut input).is_ok_and(|command| sender.send(command).is_ok()) {});
-    let mut device = Device { stream, simulator, waiting: VecDeque::new() };
+    let mut device = Device { stream, endpoints: simulator.endpoints(), simulator, waiting: VecDeque::new() };
     let result = device.run(&commands, fast);
     let _ = device.stream.shutdown(Shutdown::Both);
     result
@@ -76,10 +77,10 @@ impl Device {
             return Ok(());
         };
         let mut data = vec![0; length];
-        let mut filled = self.simulator.receive(&mut data, duration)?;
+        let mut filled = self.endpoints.receive(&mut data, duration)?;
         // A transfer goes on until the adapter pauses.
         while (1..length).contains(&filled) {
-            match self.simulator.receive(&mut data[filled..], Duration::from_millis(1))? {
+            match self.endpoints.receive(&mut data[filled..], Duration::from_millis(1))? {
                 0 => break,
                 more => filled += more,
             }
@@ -111,7 +112,7 @@ impl Device {
                 return Ok(());
             }
             Command::Submit(Transfer { id, data, .. }) => {
-                self.simulator.send(&data)?;
+                self.endpoints.send(&data)?;
                 wire::completed(id, 0, data.len(), &[])
             }
         };
@@ -138,7 +139,7 @@ impl Device {
             (Control::REQUEST_TYPE, request, value) => {
                 let mut answer = [0; 64];
                 let length = self
-                    .simulator
+                    .endpoints
                     .control(Control::from_setup(request, value, word(2))?, &mut answer)
                     .ok()?;
                 answer[..length].into()

@@ -47,10 +47,15 @@ impl<const N: usize> Endpoint<N> {
         // SAFETY: without AVAILABLE the controller leaves the buffer alone until `hand_over`, which
         // ends this borrow.
         unsafe {
-            let status = Self::STATUS.add(self.half).read_volatile();
+            let status = Self::STATUS.add(self.half);
+            if status.read_volatile() & (AVAILABLE | STALL) != 0 {
+                return None;
+            }
+            // The controller's write is not atomic (4.1.2.5.1), so the read that first shows AVAILABLE
+            // clear may show a mixture of the old length and the new.
+            let length = usize::from(status.read_volatile() & LENGTH).min(PACKET);
             compiler_fence(Ordering::SeqCst);
-            let buffer = (MEMORY + Self::BUFFERS + PACKET * self.half) as *mut [u8; PACKET];
-            (status & (AVAILABLE | STALL) == 0).then(|| (&mut *buffer, usize::from(status & LENGTH)))
+            Some((&mut *((MEMORY + Self::BUFFERS + PACKET * self.half) as *mut [u8; PACKET]), length))
         }
     }
 
@@ -122,12 +127,16 @@ impl Replies {
         count
     }
 
+    pub fn is_full(&self) -> bool {
+        self.filled == PACKET
+    }
+
     /// Sends the next packet if it is full or, with `finish`, to end the host's transfer.
     pub fn send(&mut self, finish: bool) -> bool {
-        let due = self.filled == PACKET || (finish && (self.filled > 0 || self.unfinished));
+        let due = self.is_full() || (finish && (self.filled > 0 || self.unfinished));
         let sent = due && self.endpoint.next().is_some();
         if sent {
-            self.unfinished = self.filled == PACKET;
+            self.unfinished = self.is_full();
             self.endpoint.hand_over(FULL | core::mem::take(&mut self.filled) as u16);
         }
         sent

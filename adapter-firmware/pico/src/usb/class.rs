@@ -57,7 +57,7 @@ impl UsbClass<UsbBus> for Class<'_> {
         // The stack stalls whatever is not accepted here.
         if (request.request_type, request.recipient) == (RequestType::Vendor, Recipient::Device)
             && let Some(control) = Control::from_setup(request.request, request.value, request.index)
-            && transfer.accept_with(&self.identity.to_bytes()).is_ok()
+            && self.identity.answer(control, |answer| transfer.accept_with(answer)).is_ok()
         {
             self.event = Some(Event::Vendor(control));
         }

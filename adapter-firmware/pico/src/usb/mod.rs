@@ -9,7 +9,7 @@ use rp2040_hal::{
     usb::UsbBus,
 };
 use tapebridge_engine::{Engine, Port};
-use tapebridge_protocol::{Control, Identity, usb};
+use tapebridge_protocol::{Control, Identity, Offering, usb};
 use usb_device::{
     class_prelude::UsbBusAllocator,
     device::{StringDescriptors, UsbDevice, UsbDeviceBuilder, UsbDeviceState, UsbVidPid},
@@ -24,7 +24,8 @@ const VENDOR_CLASS: u8 = 0xff;
 const RELEASE: u16 = u16::from_le_bytes([usb::DEVICE_DESCRIPTOR[12], usb::DEVICE_DESCRIPTOR[13]]);
 const POWER_MA: usize = 2 * usb::CONFIGURATION_DESCRIPTOR[8] as usize;
 
-/// Erratum RP2040-E15: a bulk IN buffer offered in the last 200 us of a frame can hang the controller.
+/// Erratum RP2040-E15: a bulk IN buffer offered in the last 200 us of a frame can hang the controller,
+/// on one kind of host. That host says so.
 const OPEN_US: u32 = 790;
 /// While the drive is busy a part packet waits this long for more, because it ends the host's transfer.
 const GATHER_US: u32 = 1_000;
@@ -40,6 +41,7 @@ pub struct Usb<'a> {
     requests: Requests,
     replies: Replies,
     timer: Timer,
+    offering: Offering,
     frame: u16,
     /// The earliest that the current frame can have begun.
     frame_start: u32,
@@ -77,6 +79,7 @@ impl<'a> Usb<'a> {
             requests: Requests::restart(),
             replies: Replies::restart(),
             timer,
+            offering: Offering::EarlyInFrame,
             frame: 0,
             frame_start: 0,
             frame_checked: 0,
@@ -106,7 +109,12 @@ impl<'a> Usb<'a> {
             Some(Event::Cleared(usb::ENDPOINT_IN)) => self.replies = Replies::restart(),
             Some(Event::Cleared(usb::ENDPOINT_OUT)) => self.requests = Requests::restart(),
             Some(Event::Vendor(Control::Resync(session))) if self.bootloader_since.is_none() => {
-                engine.resync(session)
+                self.offering = Offering::EarlyInFrame;
+                engine.resync(session);
+            }
+            Some(Event::Vendor(Control::Open(session, offering))) if self.bootloader_since.is_none() => {
+                self.offering = offering;
+                engine.open(session);
             }
             Some(Event::Vendor(Control::Bootloader)) => {
                 self.bootloader_since = Some(self.timer.get_counter_low());
@@ -126,18 +134,36 @@ impl<'a> Usb<'a> {
         self.frame_checked = now;
 
         for _ in 0..2 {
-            let waiting = engine.outgoing();
-            let drained = waiting.is_empty();
-            if !drained {
-                let count = self.replies.fill(waiting);
-                engine.sent(count);
-                self.last_filled = now;
-            }
-            let finish = drained && (engine.is_idle() || now.wrapping_sub(self.last_filled) >= GATHER_US);
-            let open = self.timer.get_counter_low().wrapping_sub(self.frame_start) < OPEN_US;
+            let finish = self.gather(engine, now) == Gathered::All
+                && (engine.is_idle() || now.wrapping_sub(self.last_filled) >= GATHER_US);
+            let open = self.offering == Offering::AnyTime
+                || self.timer.get_counter_low().wrapping_sub(self.frame_start) < OPEN_US;
             if !(open && self.replies.send(finish)) {
                 return;
             }
         }
     }
+
+    /// Fills the next packet, from as many frames as it takes.
+    fn gather(&mut self, engine: &mut Engine<'_, impl Port>, now: u32) -> Gathered {
+        while !self.replies.is_full() {
+            let waiting = engine.outgoing();
+            if waiting.is_empty() {
+                return Gathered::All;
+            }
+            let count = self.replies.fill(waiting);
+            if count == 0 {
+                break;
+            }
+            engine.sent(count);
+            self.last_filled = now;
+        }
+        Gathered::AsMuchAsFits
+    }
+}
+
+#[derive(PartialEq, Eq)]
+enum Gathered {
+    All,
+    AsMuchAsFits,
 }

@@ -194,15 +194,22 @@ fn a_forged_file_protect_line_does_not_open_the_interlock() {
     }
 }
 
+/// Version 2 asks for a damaged frame again, so only a sound one can be nonsense there.
 #[test]
 fn nonsense_ends_the_session_until_the_next_resynchronisation() {
-    let mut host = Host::new(Cable::Pertec, crate::drive(Model::Generic));
-    host.sim.send(&[1, 0, 0, 0, 0, 0, 0, 0, 0]).unwrap();
-    host.queue(read(Cable::Pertec));
-    assert_eq!((host.fates(SECOND), host.fault), (vec![], Some(Malformed::Checksum)));
-    let mut next = Host::join(host.sim);
-    next.queue(read(Cable::Pertec));
-    assert_eq!((next.fates(SECOND), next.data), (vec![Fate::Done], vec![0; 80]));
+    for (protocol, cause) in [(1, Malformed::Checksum), (2, Malformed::Order)] {
+        let mut usb = Usb::default();
+        usb.protocol = protocol;
+        let bus = Bus::new(Cable::Pertec, vec![crate::drive(Model::Generic)], &[]).unwrap();
+        let mut host = Host::join(Simulator::new(bus, usb));
+        host.sim.endpoints().send(&[1, 0, 0, 0, 0, 0, 0, 0, 0]).unwrap();
+        host.send(Request::WriteData(b"unannounced"));
+        host.queue(read(Cable::Pertec));
+        assert_eq!((host.fates(SECOND), host.fault), (vec![], Some(cause)));
+        let mut next = Host::join(host.sim);
+        next.queue(read(Cable::Pertec));
+        assert_eq!((next.fates(SECOND), next.data), (vec![Fate::Done], vec![0; 80]));
+    }
 }
 
 #[test]
@@ -212,7 +219,7 @@ fn a_client_killed_in_mid_frame_leaves_nothing_for_the_next() {
         host.queue(read(cable));
         host.send(Request::Arm(true));
         host.send(Request::Cycle(write(cable, 80)));
-        host.sim.send(&[2, 0, 0, 80]).unwrap();
+        host.sim.endpoints().send(&[2, 0, 0, 80]).unwrap();
         host.sim.idle(SECOND);
         let mut next = Host::join(host.sim);
         next.queue(read(cable));

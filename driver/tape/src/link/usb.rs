@@ -1,30 +1,19 @@
-//! A real adapter, through libusb.
+//! Finding and claiming a real adapter, through libusb.
 
-use std::{
-    collections::VecDeque,
-    io::Read,
-    path::{Path, PathBuf},
-    sync::{
-        Arc,
-        atomic::{AtomicBool, Ordering},
-        mpsc::{self, Receiver, RecvTimeoutError, SyncSender},
-    },
-    thread::{self, JoinHandle},
-    time::{Duration, Instant},
+use std::path::{Path, PathBuf};
+
+use rusb::{Context, Device, UsbContext};
+use tapebridge_protocol::{Control, Identity, LinkError, Offering, usb};
+
+use super::{
+    UsbLink,
+    transfers::{self, Transfers},
 };
-
-use rusb::{Context, Device, DeviceHandle, UsbContext};
-use tapebridge_protocol::{Control, Identity, Link, LinkError, usb};
-
 use crate::{Error, Result, session};
 
 const INTERFACE: u8 = 0;
-const TRANSFER_TIMEOUT: Duration = Duration::from_secs(5);
-/// How often the reader looks up to see whether it should stop.
-const READ_TIMEOUT: Duration = Duration::from_millis(200);
-const READ_SIZE: usize = 16 * 1024;
-/// Transfers held for a host that is busy with its disk: up to 8 MiB, or 13 s of GCR at 100 ips.
-const BACKLOG: usize = 512;
+/// The PCI vendor and device of the VIA VL805, the host controller of a Raspberry Pi 4 and 400.
+const VL805: [&str; 2] = ["0x1106", "0x3483"];
 
 /// An adapter that is plugged in.
 #[derive(Clone, Debug)]
@@ -96,118 +85,32 @@ impl Plugged {
     /// Asks for its identity without claiming it, so even while another program is using it.
     pub fn identify(&self) -> Result<Identity> {
         let handle = self.device.open().map_err(|error| self.explain(error))?;
-        session::identify(|answer| control(&handle, Control::Identify, answer))
+        session::identify(|answer| transfers::control(&handle, Control::Identify, answer))
     }
 
     /// Claims it. Only one program can at a time.
     pub fn open(&self) -> Result<UsbLink> {
         let explain = |error| self.explain(error);
-        let handle = Arc::new(self.device.open().map_err(explain)?);
+        let handle = self.device.open().map_err(explain)?;
         handle.claim_interface(INTERFACE).map_err(explain)?;
-        let (sender, transfers) = mpsc::sync_channel(BACKLOG);
-        let closing = Arc::new(AtomicBool::new(false));
-        let (reader_handle, reader_closing) = (Arc::clone(&handle), Arc::clone(&closing));
-        let reader = thread::Builder::new()
-            .name("usb-reader".into())
-            .spawn(move || keep_reading(&reader_handle, &sender, &reader_closing))
-            .map_err(|error| Error::Usb(error.to_string()))?;
-        Ok(UsbLink {
-            handle,
-            reader: Some((reader, transfers)),
-            closing,
-            unread: VecDeque::new(),
-            opened: Instant::now(),
-        })
+        // This restarts the data toggles at both ends. So would choosing the interface's setting, but
+        // the adapter then releases the cable, and a drive forgets its modes and its sense bytes.
+        for endpoint in [usb::ENDPOINT_IN, usb::ENDPOINT_OUT] {
+            handle.clear_halt(endpoint).map_err(explain)?;
+        }
+        let context = handle.context().clone();
+        UsbLink::new(Transfers::new(handle)?, context, self.offering())
     }
-}
 
-type Transfer = Result<Vec<u8>, LinkError>;
-
-/// Keeps a transfer waiting on bulk IN, whatever the rest of the program is doing.
-fn keep_reading(handle: &DeviceHandle<Context>, sender: &SyncSender<Transfer>, closing: &AtomicBool) {
-    let mut buffer = vec![0; READ_SIZE];
-    while !closing.load(Ordering::Relaxed) {
-        // A time-out with some data comes back as a short read.
-        let transfer = match handle.read_bulk(usb::ENDPOINT_IN, &mut buffer, READ_TIMEOUT) {
-            Ok(0) | Err(rusb::Error::Timeout | rusb::Error::Interrupted) => continue,
-            Ok(count) => Ok(buffer[..count].to_vec()),
-            Err(error) => Err(link_error(error)),
+    fn offering(&self) -> Offering {
+        let root_hub = format!("/sys/bus/usb/devices/usb{}", self.device.bus_number());
+        let controller_has = |name: &str, id: &str| {
+            std::fs::read_to_string(format!("{root_hub}/../{name}")).is_ok_and(|text| text.trim_end() == id)
         };
-        let failed = transfer.is_err();
-        if sender.send(transfer).is_err() || failed {
-            return;
-        }
-    }
-}
-
-fn control(handle: &DeviceHandle<Context>, request: Control, answer: &mut [u8]) -> Result<usize, LinkError> {
-    let (request, value, index) = request.to_setup();
-    handle
-        .read_control(Control::REQUEST_TYPE, request, value, index, answer, TRANSFER_TIMEOUT)
-        .map_err(link_error)
-}
-
-fn link_error(error: rusb::Error) -> LinkError {
-    match error {
-        // An unplug shows as either, depending on what the kernel was doing.
-        rusb::Error::NoDevice | rusb::Error::Io => LinkError::Unplugged,
-        rusb::Error::Timeout => LinkError::TimedOut,
-        _ => LinkError::Failed,
-    }
-}
-
-/// A claimed adapter.
-pub struct UsbLink {
-    handle: Arc<DeviceHandle<Context>>,
-    reader: Option<(JoinHandle<()>, Receiver<Transfer>)>,
-    closing: Arc<AtomicBool>,
-    unread: VecDeque<u8>,
-    opened: Instant,
-}
-
-impl Link for UsbLink {
-    fn new_session(&mut self) -> u32 {
-        fastrand::u32(..)
-    }
-
-    fn control(&mut self, request: Control, answer: &mut [u8]) -> Result<usize, LinkError> {
-        control(&self.handle, request, answer)
-    }
-
-    fn send(&mut self, mut bytes: &[u8]) -> Result<(), LinkError> {
-        while !bytes.is_empty() {
-            match self.handle.write_bulk(usb::ENDPOINT_OUT, bytes, TRANSFER_TIMEOUT).map_err(link_error)? {
-                0 => return Err(LinkError::TimedOut),
-                sent => bytes = &bytes[sent..],
-            }
-        }
-        Ok(())
-    }
-
-    fn receive(&mut self, bytes: &mut [u8], timeout: Duration) -> Result<usize, LinkError> {
-        if self.unread.is_empty() {
-            let (_, transfers) = self.reader.as_ref().ok_or(LinkError::Unplugged)?;
-            self.unread = match transfers.recv_timeout(timeout) {
-                Ok(transfer) => transfer?.into(),
-                Err(RecvTimeoutError::Timeout) => return Ok(0),
-                Err(RecvTimeoutError::Disconnected) => return Err(LinkError::Unplugged),
-            };
-        }
-        self.unread.read(bytes).map_err(|_| LinkError::Failed)
-    }
-
-    fn now(&mut self) -> Duration {
-        self.opened.elapsed()
-    }
-}
-
-impl Drop for UsbLink {
-    /// Returns once the adapter is free for another program.
-    fn drop(&mut self) {
-        self.closing.store(true, Ordering::Relaxed);
-        if let Some((reader, transfers)) = self.reader.take() {
-            drop(transfers);
-            let _ = reader.join();
+        if controller_has("vendor", VL805[0]) && controller_has("device", VL805[1]) {
+            Offering::EarlyInFrame
+        } else {
+            Offering::AnyTime
         }
     }
 }

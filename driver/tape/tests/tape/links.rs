@@ -78,7 +78,7 @@ impl<F: for<'a> FnMut(Reply<'a>) -> Replies<'a> + Send> Link for Liar<F> {
 fn another_protocol_version_is_named() {
     let mut link = liar(simulator(Model::Generic, Cable::Pertec), |reply| vec![reply]);
     link.protocol = 9;
-    assert!(matches!(Adapter::new(link), Err(Error::Version { adapter: 9, driver: 1 })));
+    assert!(matches!(Adapter::new(link), Err(Error::Version { adapter: 9, driver: 2 })));
 }
 
 #[test]

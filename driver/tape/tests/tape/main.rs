@@ -4,6 +4,7 @@ mod bench;
 mod checkup;
 mod effects;
 mod links;
+mod lossy_usb;
 mod manuals;
 mod moving;
 mod reading;

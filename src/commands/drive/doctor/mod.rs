@@ -1,6 +1,7 @@
 //! `tapebridge doctor`
 
 mod computer;
+mod usb_rate;
 mod watch;
 
 use std::time::Duration;
@@ -29,6 +30,7 @@ pub fn run(arguments: &Arguments, options: &Options) -> anyhow::Result<Outcome> 
     }
     let mut checks = Checks::new(options.json);
     let Some(connection) = computer::check(&mut checks, options)? else { return checks.finish() };
+    usb_rate::check(&mut checks, &connection)?;
     let mut checkup = Checkup::new(&connection.adapter, &connection.profile, options.cable, options.unit)?;
     survey(&mut checks, &mut checkup)?;
     if !checks.has_fault() {

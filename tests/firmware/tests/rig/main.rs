@@ -1,6 +1,7 @@
 //! The firmware on the bench. Lines that start `measured:` are the figures in `docs/firmware.md`.
 
 mod lines;
+mod link;
 mod noise;
 mod raw;
 mod reels;
@@ -9,3 +10,4 @@ mod streaming;
 mod support;
 mod timing;
 mod usb;
+mod whole_path;

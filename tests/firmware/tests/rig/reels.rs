@@ -15,19 +15,6 @@ on_each_cable!(
     works_a_telex_at_800_bpi_on_the_last_unit,
 );
 
-/// SIMH's container: a mark is a zero word, and a block is padded to even between two copies of its length.
-fn simh(items: &[Vec<u8>]) -> Vec<u8> {
-    let record = |item: &Vec<u8>| {
-        let length = (item.len() as u32).to_le_bytes();
-        if item.is_empty() {
-            length.to_vec()
-        } else {
-            [&length, &item[..], &[0][..item.len() % 2], &length].concat()
-        }
-    };
-    items.iter().flat_map(record).collect()
-}
-
 /// The job behind `tapebridge dump`, with its defaults: it reads on until the tape is blank.
 fn dumps_a_reel_byte_for_byte(cable: Cable) {
     let mut items = blocks(&[80, 80, 0, 10_240, 10_240, 18, 4097, 0, 80, 0, 0]);

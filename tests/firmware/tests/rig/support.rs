@@ -25,6 +25,19 @@ pub fn blocks(lengths: &[usize]) -> Vec<Vec<u8>> {
     lengths.iter().map(|&length| (0..length).map(|_| random.u8(..)).collect()).collect()
 }
 
+/// SIMH's container: a mark is a zero word, and a block is padded to even between two copies of its length.
+pub fn simh(items: &[Vec<u8>]) -> Vec<u8> {
+    let record = |item: &Vec<u8>| {
+        let length = (item.len() as u32).to_le_bytes();
+        if item.is_empty() {
+            length.to_vec()
+        } else {
+            [&length, &item[..], &[0][..item.len() % 2], &length].concat()
+        }
+    };
+    items.iter().flat_map(record).collect()
+}
+
 /// A drive with these blocks on its reel. An empty one stands for a tape mark.
 pub fn drive(model: Model, density: Density, items: &[Vec<u8>]) -> DriveSetup {
     let mut reel = Reel::new(density);

@@ -48,12 +48,16 @@ impl RecordedAdapter {
 
     pub fn take_requests(&mut self, bytes: &[u8], out: &mut VecDeque<u8>) -> Result<(), LinkError> {
         let OpenSession { requests, replies } = self.session.as_mut().ok_or(LinkError::Diverged)?;
+        let mut measures_usb = false;
         let answer = |request: Request<'_>, _: &_| {
+            measures_usb |= matches!(request, Request::Fill { .. });
             if request == Request::KeepAlive {
                 Reply::Alive.encode(replies, |bytes| out.extend(bytes));
             }
         };
-        requests.feed(bytes, answer).map_err(|_| LinkError::Failed)
+        requests.feed(bytes, answer).map_err(|_| LinkError::Failed)?;
+        // Only the recorded events themselves can say how fast USB was.
+        if measures_usb { Err(LinkError::Diverged) } else { Ok(()) }
     }
 
     /// Runs one repetition if any is queued, and returns how long it took. Running no further ahead

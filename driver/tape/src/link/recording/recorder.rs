@@ -101,6 +101,10 @@ impl Link for Recorder {
         self.time += Duration::from_micros(step);
         self.time
     }
+
+    fn resends(&mut self) -> u64 {
+        self.link.resends()
+    }
 }
 
 impl Drop for Recorder {
