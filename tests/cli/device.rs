@@ -19,9 +19,15 @@ fn with_reel() -> Scratch {
 #[test]
 fn mt_moves_the_tape_and_says_where_it_is() {
     let scratch = with_reel();
-    for (operations, address) in
-        [("fsf", 3), ("fsr 2", 2), ("eod", 5), ("eom bsfm 2", 3), ("asf 1 fsr", 4), ("seek 1", 1)]
-    {
+    for (operations, address) in [
+        ("fsf", 3),
+        ("fsr 2", 2),
+        ("eod", 5),
+        ("eom bsfm 2", 3),
+        ("asf 1 fsr", 4),
+        ("seek 1", 1),
+        ("bsf -1 fsr 1 fsr -1", 3),
+    ] {
         let report = scratch.run(&format!("mt --sim reel.tap --json {operations}")).exits(0).json();
         assert_eq!([&report["address"], &report["simulated"]["violations"]], [address, 0]);
     }
@@ -45,9 +51,17 @@ fn mt_writes_several_marks_at_load_point() {
 fn mt_checks_all_its_words_before_it_writes() {
     let scratch = with_reel();
     let before = scratch.read_image("reel.tap");
-    for wrong in
-        ["sideways", "fsf 99999999999", "rewind 2", "seek", "setblk 512", "retension", "setdensity 7"]
-    {
+    for wrong in [
+        "sideways",
+        "fsf 99999999999",
+        "rewind 2",
+        "seek",
+        "seek -1",
+        "weof -1",
+        "setblk 512",
+        "retension",
+        "setdensity 7",
+    ] {
         scratch.run(&format!("mt --sim reel.tap --sim-writable weof {wrong}")).exits(2);
     }
     scratch.run("mt --sim reel.tap weof").exits(1).says("no write ring");

@@ -28,16 +28,21 @@ Operations, with a count of 1 unless one is given:
   eod                   to the end of the data, ready to append (also eom, seod)
   weof N                write N tape marks (also eof)
   erase                 erase from here to the end of the reel; `erase 0` erases one gap
-  setdensity BPI        for a write from load point later in the same command
+  setdensity BPI        for a write from load point later in the same command; or a SCSI code
   nop                   nothing
 
+A negative count spaces the other way.
 Several operations may follow each other: tapebridge mt rewind fsf 2 status";
+
+/// The operations that take a negative count, with their numbers in `<sys/mtio.h>`.
+const SPACING: [(&str, i32); 6] =
+    [("fsf", 1), ("bsf", 2), ("fsr", 3), ("bsr", 4), ("bsfm", 10), ("fsfm", 11)];
 
 #[derive(clap::Args)]
 #[command(after_help = HELP)]
 pub struct Arguments {
     /// An operation, and its count if it takes one
-    #[arg(required = true, value_name = "OP [N]")]
+    #[arg(required = true, value_name = "OP [N]", allow_negative_numbers = true)]
     words: Vec<String>,
 }
 
@@ -65,8 +70,15 @@ fn parse(words: &[String]) -> anyhow::Result<Vec<Step>> {
     let wrong = |message: String| usage(message, "`tapebridge mt --help` lists the operations");
     let (mut words, mut steps) = (words.iter().peekable(), Vec::new());
     while let Some(name) = words.next() {
+        let spacing = SPACING.iter().find(|known| known.0 == name);
+        if let (Some(&(_, code)), Some(Ok(count @ ..0))) = (spacing, words.peek().map(|word| word.parse())) {
+            words.next();
+            steps.push(Step::Do(Op::decode(code, count)?));
+            continue;
+        }
         let mut given = || {
-            let word = words.next_if(|word| word.starts_with(|first: char| first.is_ascii_digit()));
+            let word =
+                words.next_if(|word| word.starts_with(|first: char| first.is_ascii_digit() || first == '-'));
             word.map(|word| number(word).ok_or_else(|| wrong(format!("{word:?} is not a count")))).transpose()
         };
         let needed = || wrong(format!("{name} needs a number"));

@@ -1,7 +1,6 @@
 //! One drive with the manners of st(4): opening, closing, status, and what an error leaves behind.
 
 mod backspace;
-mod density;
 mod end;
 mod motion;
 mod place;
@@ -66,9 +65,8 @@ pub struct St {
     open: Option<Open>,
     place: Place,
     block_size: u32,
-    chosen_density: Option<Density>,
-    /// What the drive has been told, for the reel that is being written.
-    density_in_force: Option<Density>,
+    /// Only for writing: some programs set a density at every open, whatever the reel's is.
+    write_density: Option<Density>,
     /// How many more reads go without reading ahead.
     single_reads: u8,
     buffered: bool,
@@ -94,8 +92,7 @@ impl St {
             open: None,
             place: Place::default(),
             block_size: 0,
-            chosen_density: None,
-            density_in_force: None,
+            write_density: None,
             single_reads: 0,
             buffered: false,
             interrupt: Arc::default(),
@@ -191,7 +188,6 @@ impl St {
         self.count_rewrites();
         self.tape = None;
         self.rewrites_counted = 0;
-        self.density_in_force = None;
         self.place = Place::default();
     }
 
@@ -201,6 +197,7 @@ impl St {
             None => {
                 let mut tape = self.drives.tape(self.unit)?;
                 tape.set_interrupt(Arc::default());
+                tape.set_write_density(self.write_density)?;
                 tape
             }
         };
@@ -225,7 +222,6 @@ impl St {
             }
             self.place = Place::default();
             self.lost &= !status.load_point;
-            self.withdraw_density()?;
         }
         Ok(status)
     }

@@ -1,6 +1,6 @@
 //! `MTIOCTOP`.
 
-use tapebridge_tape::{Direction, Error as TapeError, Spaced, Stop, Tape};
+use tapebridge_tape::{Density, Direction, Error as TapeError, Spaced, Stop, Tape};
 
 use super::{Ahead, Behind, FileNumber, Place, St};
 use crate::{Error, Op, Result};
@@ -35,7 +35,7 @@ impl St {
                 Op::Erase => st.erase_to_end(),
                 Op::Seek(address) => st.seek(address),
                 Op::BlockSize(size) => st.set_block_size(size),
-                Op::Density(density) => st.choose_density(density),
+                Op::Density(density) => st.set_density(density),
                 Op::BufferWrites(buffered) => st.flush().map(|()| st.buffered = buffered),
             }
         })
@@ -50,6 +50,12 @@ impl St {
         Ok(())
     }
 
+    fn set_density(&mut self, density: Option<Density>) -> Result<()> {
+        self.tape()?.set_write_density(density)?;
+        self.write_density = density;
+        Ok(())
+    }
+
     pub(super) fn rewind(&mut self) -> Result<()> {
         self.start_afresh(Tape::start_rewind)?;
         self.interruptibly(Tape::rewind)
@@ -60,7 +66,7 @@ impl St {
         self.place = Place::default();
         self.interruptibly(command)?;
         self.place_is_found();
-        self.withdraw_density()
+        Ok(())
     }
 
     /// Gets ready to move by a count, which means nothing once the place is lost.

@@ -13,8 +13,6 @@ impl St {
             let tape = st.tape()?;
             let (past_marker, recorded_density) = (tape.is_past_end(), tape.density());
             let block = st.position().map(|at| at.block).or((st.place.behind == Behind::Mark).then_some(0));
-            // At load point the drive has yet to read the reel's density, and its lines show another.
-            let reel_is_known = drive.ready && !drive.load_point;
             Ok(DeviceStatus {
                 drive,
                 file: st.show_file_number(),
@@ -22,7 +20,7 @@ impl St {
                 end_of_data: st.place.end_reported,
                 end_of_medium: st.place.recording && past_marker,
                 block_size: st.block_size,
-                density: if reel_is_known { recorded_density } else { st.chosen_density },
+                density: if drive.load_point { st.write_density } else { recorded_density },
                 buffered: st.buffered,
                 soft_errors: std::mem::take(&mut st.soft_errors),
             })

@@ -121,7 +121,15 @@ impl St {
             self.flush()?;
             self.look()?;
         }
-        self.apply_density()?;
+        let begins_reel = !self.place.recording && self.position().is_some_and(|at| at.address == 0);
+        if let Some(density) = self.write_density.filter(|_| begins_reel) {
+            let tape = self.tape()?;
+            // Backing over the first item stops short of load point, and only there is a density taken.
+            tape.rewind()?;
+            if !tape.selects_density(density) {
+                log::warn!("this drive cannot be told its density: set {density} on its panel");
+            }
+        }
         Ok(self.tape()?.allow_writing(true)?)
     }
 

@@ -61,10 +61,10 @@ fn reel() -> impl Strategy<Value = String> {
     (words, select(vec!["| |", "| |", "|", ""])).prop_map(|(words, end)| format!("{} {end}", words.join(" ")))
 }
 
-/// Every kind but `faint-mark`, which `bsf` cannot notice.
+/// Every kind but those that make a drive miscount without an error, which one pass cannot notice:
+/// `faint-mark`, `missed`, `split`, `joined` and `noise`.
 fn fault() -> impl Strategy<Value = String> {
-    let kinds =
-        "bad flaky transient forward dead-track:3 slip weak-mark offline unplug machine-check bad-mark";
+    let kinds = "bad flaky short silent transient forward dead-track:3 slip weak-mark offline unplug machine-check bad-mark";
     (select(kinds.split(' ').collect::<Vec<_>>()), 0..4).prop_map(|(kind, block)| format!("{kind}@{block}"))
 }
 

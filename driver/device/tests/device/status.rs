@@ -117,6 +117,28 @@ fn a_set_density_affects_neither_reading_nor_appending() {
     assert_eq!(errno(st.read(80)), EIO);
 }
 
+#[test]
+fn the_density_shown_is_never_one_that_the_reel_lacks() {
+    for drive in every_drive() {
+        for wanted in [Density::Nrzi, Density::Pe, Density::DoublePe, Density::Gcr] {
+            let rig = rig(drive, "a b | |");
+            let mut st = rig.open();
+            let recorded = drive.0.densities()[0].bpi();
+            if st.operate(Op::Density(Some(wanted))).is_err() {
+                continue;
+            }
+            st.read(80).unwrap();
+            assert!(st.status().unwrap().density.is_none_or(|shown| shown.bpi() == recorded));
+            run(&mut st, &[Op::Rewind]);
+            // A drive that cannot be told its density writes at the one that it read.
+            let written = if drive.0 == Model::Generic { recorded } else { wanted.bpi() };
+            if st.write(&[b'w'; 80]).is_ok() {
+                assert!(st.status().unwrap().density.is_none_or(|shown| shown.bpi() == written));
+            }
+        }
+    }
+}
+
 /// The counts are those that mt-st sends.
 #[test]
 fn defaults_act_as_settings_and_timeouts_are_accepted() {
