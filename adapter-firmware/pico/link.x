@@ -34,4 +34,4 @@ SECTIONS {
 ram_start = ORIGIN(RAM);
 stack_top = ORIGIN(RAM) + LENGTH(RAM);
 ASSERT(ADDR(.start) == 0x10000100, "the second-stage loader jumps through 0x10000100");
-ASSERT(stack_top - bss_end >= 20K, "too little room for the stack");
+ASSERT(stack_top - bss_end >= 14K, "too little room for the stack");

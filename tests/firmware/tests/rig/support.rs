@@ -117,7 +117,7 @@ pub fn assert_clean(rig: &Rig) {
     assert_eq!(rig.bench().violations(), Default::default());
     assert_eq!(rig.bench().watchdog_resets, 0);
     // What the linker script reserves.
-    assert!(rig.bench().stack_used() <= 20 * 1024);
+    assert!(rig.bench().stack_used() <= 14 * 1024);
 }
 
 /// A read or a write on unit 0.
