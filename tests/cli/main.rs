@@ -7,6 +7,7 @@ mod device;
 mod docs;
 mod doctor;
 mod dump;
+mod evidence;
 mod images;
 mod lost_flags;
 mod profiles;

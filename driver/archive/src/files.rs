@@ -15,6 +15,8 @@ use crate::error::{Error, Named, Result};
 
 pub const REPORT: &str = ".json";
 pub const JOURNAL: &str = ".journal";
+/// Clean readings that could not be placed.
+pub const CANDIDATES: &str = ".candidates";
 /// The SIMH image behind one in another format.
 pub const MASTER: &str = ".simh";
 
@@ -26,10 +28,11 @@ pub fn beside(image: &Path, suffix: &str) -> PathBuf {
     name.into()
 }
 
-/// Every file that a dump or merge into `image` may write: itself, its report, its journal and, for
-/// a format other than SIMH, its master.
+/// Every file that a dump or merge into `image` may write: itself, its report, its journal, its
+/// candidates and, for a format other than SIMH, its master.
 pub fn companions(image: &Path, format: Format) -> Vec<PathBuf> {
-    let suffixes = ["", REPORT, JOURNAL].into_iter().chain((format != Format::Simh).then_some(MASTER));
+    let suffixes =
+        ["", REPORT, JOURNAL, CANDIDATES].into_iter().chain((format != Format::Simh).then_some(MASTER));
     suffixes.map(|suffix| beside(image, suffix)).collect()
 }
 
@@ -102,12 +105,17 @@ pub fn replace<T>(path: &Path, fill: impl FnOnce(&mut BufWriter<&File>) -> Resul
     let mut out = BufWriter::with_capacity(WRITE_SIZE, file.as_file());
     let value = fill(&mut out)?;
     out.into_inner().map_err(io::IntoInnerError::into_error).writing(path)?;
+    commit(file, path)?;
+    Ok(value)
+}
+
+/// Puts a new file in the place of `path`.
+pub fn commit(file: NewFile, path: &Path) -> Result<()> {
     if let Ok(old) = fs::metadata(path) {
         // Not every file system has permissions to keep.
         let _ = file.as_file().set_permissions(old.permissions());
     }
-    file.commit().writing(path)?;
-    Ok(value)
+    file.commit().writing(path)
 }
 
 /// Writes `image` from its master. Returns whether error flags had to be left behind.

@@ -7,13 +7,14 @@
 
 use tapebridge_tape::CheckCharacters;
 
-use crate::print::NOISE_LENGTH;
+use crate::fingerprint::NOISE_LENGTH;
 
 const TOP_BIT: u16 = 0x80;
 const EVERY_TRACK: u16 = 0x1ff;
 /// Errors within this many frames may be one speck of dirt, which seldom keeps to a track.
 const SPECK: usize = 16;
 
+#[derive(Clone)]
 pub struct Correction {
     pub data: Vec<u8>,
     /// The track's bit in a frame.

@@ -22,10 +22,6 @@ impl<const N: usize> Table<N> {
         Self { file: SpooledTempFile::new(IN_MEMORY), rows: 0 }
     }
 
-    pub fn len(&self) -> u64 {
-        self.rows
-    }
-
     pub fn set(&mut self, row: u64, words: [u64; N]) -> Result<()> {
         self.file.seek(SeekFrom::Start(row * Self::WIDTH)).map_err(Error::Temporary)?;
         self.file.write_all(words.map(u64::to_le_bytes).as_flattened()).map_err(Error::Temporary)?;

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use indicatif::{HumanBytes, ProgressBar, ProgressFinish, ProgressStyle};
 use tapebridge_archive::{
-    DumpOptions, Error, Observer, Phase, Progress, StopAt, companions, dump, report::Simulated,
+    DumpOptions, Error, MOST_RETRIES, Observer, Phase, Progress, StopAt, companions, dump, report::Simulated,
 };
 use tapebridge_image::{Format, printable_path};
 use tapebridge_tape::{Cable, Density};
@@ -29,19 +29,22 @@ pub struct Arguments {
     /// Read all that is recorded, or only up to the logical end [default: end]
     #[arg(long, value_parser = PossibleValuesParser::new(["end", "double-mark"]).map(parse_stop))]
     stop: Option<StopAt>,
-    /// Read a failed block up to N more times, after the first pass; 0 for fragile tape
-    #[arg(long, value_name = "N", default_value_t = DumpOptions::default().retries, value_parser = retries())]
-    retries: u32,
-    /// The same for a block that overran between drive and host
-    #[arg(long, value_name = "N", default_value_t = DumpOptions::default().overrun_retries, value_parser = retries())]
-    overrun_retries: u32,
-    /// Stop after N unreadable blocks in a row; 0 for no limit
-    #[arg(long, value_name = "N", default_value_t = DumpOptions::default().max_bad_run)]
-    max_bad_run: u64,
+    /// Read a failed block up to N more times, after the first pass; 0 for fragile tape [default: 6]
+    #[arg(long, value_name = "N", value_parser = retries())]
+    retries: Option<u32>,
+    /// The same for a block that overran between drive and host [default: 3]
+    #[arg(long, value_name = "N", value_parser = retries())]
+    overrun_retries: Option<u32>,
+    /// Let no stretch of tape go over the head more than N times [default: 12, or 6 more than the retries]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=10_000))]
+    max_passes: Option<u32>,
+    /// Stop after N unreadable blocks in a row; 0 for no limit [default: 200]
+    #[arg(long, value_name = "N")]
+    max_bad_run: Option<u64>,
     /// Read at 800, 1600, 3200 or 6250 bpi [default: as the drive finds]
     #[arg(long, value_name = "BPI")]
     density: Option<Density>,
-    /// Carry on with OUT: check the reel against it, read the rest and retry its bad blocks
+    /// Carry on with OUT, with the same options: check the reel against it, read the rest and retry its bad blocks
     #[arg(long, conflicts_with = "force")]
     resume: bool,
     /// Replace OUT if it exists
@@ -58,30 +61,47 @@ pub struct Arguments {
     unload: bool,
 }
 
-/// A slip of the keyboard must not have the drive wear through the tape.
 fn retries() -> impl TypedValueParser<Value = u32> {
-    clap::value_parser!(u32).range(..=1000)
+    clap::value_parser!(u32).range(..=i64::from(MOST_RETRIES))
 }
 
 fn parse_stop(name: String) -> StopAt {
     if name == "end" { StopAt::End } else { StopAt::DoubleMark }
 }
 
+impl Arguments {
+    /// Whatever is not given is as in the run being resumed, or else the default.
+    fn dump_options(&self) -> DumpOptions {
+        let mut wanted =
+            if self.resume { DumpOptions::of_last_run(&self.output) } else { DumpOptions::default() };
+        wanted.format = self.format.or_else(|| Format::from_extension(&self.output)).unwrap_or(Format::Simh);
+        wanted.stop = self.stop;
+        wanted.note = self.note.clone();
+        wanted.force = self.force;
+        wanted.retries = self.retries.unwrap_or(wanted.retries);
+        wanted.overrun_retries = self.overrun_retries.unwrap_or(wanted.overrun_retries);
+        wanted.max_passes = self.max_passes.or(wanted.max_passes);
+        wanted.max_bad_run = self.max_bad_run.unwrap_or(wanted.max_bad_run);
+        wanted
+    }
+}
+
 pub fn run(arguments: &Arguments, options: &Options) -> anyhow::Result<Outcome> {
     let image = &arguments.output;
-    let mut wanted = DumpOptions::default();
-    wanted.format = arguments.format.or_else(|| Format::from_extension(image)).unwrap_or(Format::Simh);
-    (wanted.stop, wanted.density, wanted.note) = (arguments.stop, arguments.density, arguments.note.clone());
-    (wanted.retries, wanted.overrun_retries) = (arguments.retries, arguments.overrun_retries);
-    (wanted.max_bad_run, wanted.resume, wanted.force) =
-        (arguments.max_bad_run, arguments.resume, arguments.force);
-    wanted.speed = options.speed;
+    let mut wanted = arguments.dump_options();
     for path in companions(image, wanted.format) {
         check_distinct(options, &path, false)?;
     }
 
     let connection = Connection::open(options)?;
     let mut tape = connection.tape()?;
+    // The last run may have been on a drive that has a density or a speed which this one lacks.
+    wanted.density =
+        arguments.density.or(wanted.density.filter(|kept| tape.profile().densities().contains(kept)));
+    wanted.speed = options.speed.or(wanted.speed.filter(|_| tape.has_two_speeds()));
+    if let Some(kept) = wanted.speed.filter(|_| options.speed.is_none()) {
+        tape.set_speed(kept)?;
+    }
     tape.set_density(wanted.density)?;
     if let Some(density) = wanted.density.filter(|&density| !tape.selects_density(density)) {
         note!("warning: this drive cannot be told its density; set it to {density} on its panel");

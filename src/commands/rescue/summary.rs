@@ -33,6 +33,9 @@ pub fn print(report: &Report, image: &Path, options: &Options) -> anyhow::Result
     for conclusion in &report.conclusions {
         say!("{conclusion}")?;
     }
+    if let Some(passes) = report.most_passes.filter(|&passes| passes > 1) {
+        say!("No stretch of tape went over the head more than {passes} times.")?;
+    }
     if let Some(simulated) = report.simulated {
         say!(
             "Simulated drive: {:.1} s against an ideal {:.1} s, {}, {}.",

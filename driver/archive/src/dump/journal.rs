@@ -15,8 +15,8 @@ use tapebridge_image::MAX_BLOCK;
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::{
-    error::{Error, Named, Result},
-    print::Print,
+    error::{Named, Result},
+    fingerprint::Fingerprint,
     report::Event,
     table::Table,
 };
@@ -60,23 +60,23 @@ impl Journal {
         Ok(journal)
     }
 
-    /// A journal that a crash takes with it.
-    pub fn temporary() -> Result<Self> {
-        Ok(Self::over(&std::env::temp_dir(), Some(tempfile::tempfile().map_err(Error::Temporary)?)))
+    pub fn clear(&mut self) -> Result<()> {
+        if let Some(file) = &self.file {
+            file.set_len(0).and_then(|()| file.sync_data()).writing(&self.path)?;
+        }
+        let file = self.file.take();
+        *self = Self::over(&self.path, file);
+        Ok(())
     }
 
     fn over(path: &Path, file: Option<File>) -> Self {
         Self { path: path.to_owned(), file, end: 0, latest: Table::new(), has_patches: false }
     }
 
-    pub fn is_empty(&self) -> bool {
-        self.end == 0
-    }
-
-    /// Records the event of a block that is in the image as `print`, and any better data for it.
-    pub fn put(&mut self, event: &Event, print: Print, patch: Option<&[u8]>) -> Result<()> {
-        let now = patch.map_or(print, |data| Print::block(data, event.outcome.is_bad()));
-        let entry = Entry { event: event.clone(), was: print.hash, now: now.hash };
+    /// Records the event of a block that is in the image as `fingerprint`, and any better data for it.
+    pub fn put(&mut self, event: &Event, fingerprint: Fingerprint, patch: Option<&[u8]>) -> Result<()> {
+        let now = patch.map_or(fingerprint, |data| Fingerprint::block(data, event.outcome.is_bad()));
+        let entry = Entry { event: event.clone(), was: fingerprint.hash, now: now.hash };
         let (json, data) = (serde_json::to_vec(&entry).expect("plain data"), patch.unwrap_or_default());
         let lengths = [json.len(), data.len()].map(|length| (length as u32).to_le_bytes());
         let mut record = [&[0; 8], lengths.as_flattened(), &json, data].concat();
@@ -102,10 +102,10 @@ impl Journal {
     }
 
     /// What is known of a block, provided that it is still what the record was about.
-    pub fn get(&mut self, block: u64, print: impl FnOnce() -> Print) -> Result<Option<Known>> {
+    pub fn get(&mut self, block: u64, fingerprint: impl FnOnce() -> Fingerprint) -> Result<Option<Known>> {
         let Some(offset) = self.latest.get(block)?[0].checked_sub(1) else { return Ok(None) };
         let Some((Entry { event, was, now }, data, _)) = self.record(offset)? else { return Ok(None) };
-        let hash = print().hash;
+        let hash = fingerprint().hash;
         Ok((hash == now || hash == was).then(|| Known { event, patch: (hash != now).then_some(data) }))
     }
 

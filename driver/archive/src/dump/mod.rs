@@ -1,38 +1,47 @@
 //! From a reel to an image: one pass for everything, then back for what failed.
 
-mod head;
+mod closing;
+mod comparison;
+mod draft;
+mod gauge;
 mod identity;
-mod index;
 mod journal;
+mod long_gaps;
+mod mending;
 mod options;
 mod pass;
+mod rereading;
 mod restart;
 mod resume;
 mod retry;
+mod saving;
 mod start;
 mod store;
+mod stretch;
 mod tactics;
 mod tail;
 mod target;
-mod walk;
 
-use std::{io::ErrorKind, path::Path, time::Duration};
+use std::path::Path;
 
-use index::Index;
-pub use options::{DumpOptions, Observer, Phase, Progress, StopAt};
+use comparison::{Comparison, Reached};
+use draft::Draft;
+use gauge::Gauge;
+pub use options::{DumpOptions, MOST_RETRIES, Observer, Phase, Progress, StopAt};
+use rereading::Rereading;
 use resume::Resumed;
-use retry::Retry;
+use retry::{Retried, Retry};
 use store::Store;
-
-use tapebridge_tape::{Error as TapeError, Found, LinkError, ReadAhead, Tape};
-use walk::Walk;
+use tapebridge_tape::{Density, Found, Tape};
 
 use crate::{
+    candidates::Candidates,
     error::{Error, Result},
     files,
+    fingerprint::Kind,
     nrzi::Corrector,
-    print::{Kind, Print},
-    report::{Report, StopReason, account, rounded},
+    report::{Report, StopReason},
+    same_block::{Source, Trail},
 };
 
 /// A dump that left an image, whole or not.
@@ -48,25 +57,39 @@ pub struct Dumped {
 struct Job<'a> {
     tape: &'a mut Tape,
     options: &'a DumpOptions,
-    observer: &'a mut dyn Observer,
-    store: Store,
+    reporter: Reporter<'a>,
+    draft: Draft,
+    gauge: Gauge,
     report: Report,
     corrector: Corrector,
     /// How many unreadable blocks the image ends in.
     bad_run: u64,
-    /// The tape's address at the end of the image, until it is brought back from reading ahead of that.
-    image_end: Option<u64>,
+}
+
+/// Tells the observer how far the dump has got.
+struct Reporter<'a> {
+    observer: &'a mut dyn Observer,
+    density: Option<Density>,
+}
+
+impl Reporter<'_> {
+    fn show(&mut self, draft: &Draft, phase: Phase, done: u64, total: Option<u64>) {
+        let held = draft.store.held;
+        let (marks, bytes, bad_blocks) = (held.marks, held.bytes, held.bad_blocks);
+        let (feet, most_passes) = (held.feet(self.density), draft.most_passes.into());
+        self.observer.progress(&Progress { phase, done, total, marks, bytes, bad_blocks, feet, most_passes });
+    }
 }
 
 /// Reads a reel, from load point, into `image`, and writes the report beside it.
 ///
 /// It never allows writing, and leaves the tape where it finishes. An `Err` means that no file has
 /// been made worse and there is nothing new to report.
-pub fn dump(
-    tape: &mut Tape,
+pub fn dump<'a>(
+    tape: &'a mut Tape,
     image: &Path,
-    options: &DumpOptions,
-    observer: &mut dyn Observer,
+    options: &'a DumpOptions,
+    observer: &'a mut dyn Observer,
 ) -> Result<Dumped> {
     files::check_apart(image, options.format)?;
     let began = tape.clock();
@@ -76,18 +99,19 @@ pub fn dump(
     (report.unit, report.format, report.retries) =
         (Some(tape.unit()), Some(options.format), Some(options.retries));
     (report.note, report.stop) = (options.note.clone(), options.stop);
+    report.settings = Some(options.settings());
     tape.set_density(options.density)?;
     restart::set_aside_if_unread(tape, image, options, &mut report)?;
 
-    let new = |tape, observer, store, report| Job {
+    let new = |tape: &'a mut Tape, observer, store: Store, report| Job {
+        gauge: Gauge::new(tape),
         tape,
         options,
-        observer,
-        store,
+        reporter: Reporter { observer, density: None },
+        draft: Draft::new(store, Candidates::new(image)),
         report,
         corrector: Corrector::default(),
         bad_run: 0,
-        image_end: None,
     };
     if !options.resume || ![image, &files::master_of(image, options.format)].into_iter().any(files::exists) {
         report.stop.get_or_insert(StopAt::End);
@@ -99,18 +123,15 @@ pub fn dump(
     let old = resume::old_report(image)?;
     let (store, made_master) = start::again(image, options, old.as_ref())?;
     let mut job = new(tape, observer, store, report);
-    let read = match job.resume(old) {
-        Ok(Resumed { mut walk, finished: Some(reason), .. }) => {
+    let read = match job.resume(image, old) {
+        Ok(Resumed::Finished(reason, trail)) => {
             job.report.stop_reason = reason;
-            job.retry(&mut walk, 0)
+            job.retry(0, Some(trail), None).map(drop)
         }
-        Ok(Resumed { walk, first, .. }) => {
-            drop(walk);
-            job.read_and_retry(first)
-        }
+        Ok(Resumed::ReadOn(first)) => job.read_and_retry(first),
         Err(error) => {
             if made_master {
-                files::remove(&job.store.path)?;
+                files::remove(&job.draft.store.path)?;
             }
             return Err(error);
         }
@@ -119,106 +140,46 @@ pub fn dump(
 }
 
 impl Job<'_> {
-    fn show(&mut self, phase: Phase, done: u64, total: Option<u64>) {
-        let held = self.store.held;
-        let (marks, bytes, bad_blocks) = (held.marks, held.bytes, held.bad_blocks);
-        let feet = held.feet(self.report.density);
-        self.observer.progress(&Progress { phase, done, total, marks, bytes, bad_blocks, feet });
-    }
-
     /// Reads on from the end of the image, and only once that is on the disk retries what failed.
     fn read_and_retry(&mut self, mut first: Option<Found>) -> Result<()> {
         let mut retried = 0;
         loop {
             self.report.stop_reason = self.first_pass(first.take())?;
-            self.image_end = self.tape.position().map(|position| position.address);
+            let image_end = self.tape.position().map(|position| position.address);
             // What goes wrong beyond the last block that was wanted is of no account.
             let _ = self.tape.stop_reading();
-            self.store.sync()?;
-            if self.store.held.bad_blocks == 0 {
-                return Ok(());
-            }
-            // Blocks that resuming made good must not be taken for bad ones.
-            self.store.apply_patches()?;
-            let mut walk = Walk::new(Index::of(&self.store)?, self.store.held.items());
-            self.retry(&mut walk, retried)?;
-            self.bad_run = walk.index.trailing(Kind::Bad)?;
+            self.draft.store.sync()?;
+            let trail = self.retry(retried, None, image_end)?;
+            self.bad_run = self.draft.trailing(Kind::Bad) as u64;
             if self.reached_stop().is_some() || self.report.stop_reason != StopReason::BadBlocks {
                 return Ok(());
             }
             // The run of bad blocks was not the end after all.
-            (self.report.stop_reason, retried) = (StopReason::Unfinished, walk.index.len());
-            self.return_to_image_end()?;
-            walk.go_to_end(self.tape)?;
+            self.report.stop_reason = StopReason::Unfinished;
+            retried = self.draft.len();
+            let comparison = Comparison::from_trail(&mut self.draft, &mut self.gauge, trail);
+            if let (Reached::LostSector(found), _) = comparison.run(self.tape, &mut self.reporter)? {
+                first = Some(found);
+            }
+            self.draft.save()?;
         }
     }
 
-    fn return_to_image_end(&mut self) -> Result<()> {
-        self.image_end.take().map(|address| self.tape.seek(address)).transpose()?;
-        Ok(())
-    }
-
-    fn retry(&mut self, walk: &mut Walk, from: u64) -> Result<()> {
-        if walk.index.last_bad(from..walk.index.len())?.is_some() {
-            Retry::new(self, walk)?.run(from)
-        } else {
-            Ok(())
+    /// Retries what is at `from` and beyond. Without a `trail` the head is after the image's last
+    /// item, or has read ahead from `image_end`. Returns where it is afterwards.
+    fn retry(&mut self, from: usize, trail: Option<Trail>, image_end: Option<u64>) -> Result<Trail> {
+        self.gauge.calibrate();
+        self.gauge.set_retrying(true);
+        if let Some(gap) = self.gauge.take_lead_in() {
+            self.draft.sighting_mut(0).into_iter().for_each(|first| first.gap = Some(gap));
         }
-    }
-
-    /// Stops the tape, and puts the image and the report in order.
-    fn finish(mut self, image: &Path, read: Result<()>, began: Duration) -> Result<Dumped> {
-        let mut error = read.err();
-        // A failure while retrying leaves the reel no less read.
-        if let Some(error) = error.as_ref().filter(|_| !self.report.stop_reason.is_complete()) {
-            self.report.stop_reason = stop_reason(error);
-        }
-        // A drive that cannot be stopped has already failed, and `error` says how.
-        let _ = self.tape.stop_reading();
-        self.tape.set_read_ahead(ReadAhead::Off);
-        error = error.or(self.store.sync().err());
-        error = error.or(self.store.apply_patches().err());
-        self.report.error = error.as_ref().map(Error::to_string);
-        self.report.seconds = rounded((self.tape.clock() - began).as_secs_f64());
-        self.report.simulated = self.observer.simulated();
-
-        let (reader, journal) = (self.store.reader()?, &mut self.store.journal);
-        account::count(&mut self.report, &self.store.path, reader, |block, data, bad| {
-            let known = journal.get(block, || Print::block(data, bad))?;
-            Ok(known.filter(|known| known.patch.is_none()).map(|known| known.event))
-        })?;
-        let mut published = account::publish(&mut self.report, image, self.options.format);
-        if published.is_ok() && !self.store.journal.has_patches {
-            published = files::remove(&files::beside(image, files::JOURNAL));
-        }
-        match (&error, published) {
-            (Some(_), Err(also)) => log::warn!("{also}"),
-            (_, published) => error = error.or(published.err()),
-        }
-        Ok(Dumped { report: self.report, error })
-    }
-}
-
-fn stop_reason(error: &Error) -> StopReason {
-    match error {
-        Error::NoBurst => StopReason::NoBurst,
-        Error::Tape(TapeError::Interrupted) => StopReason::Interrupted,
-        Error::Tape(
-            TapeError::Offline(_)
-            | TapeError::NotReady
-            | TapeError::DroppedReady
-            | TapeError::DriveFault { .. },
-        ) => StopReason::Offline,
-        Error::Tape(TapeError::Link(LinkError::Unplugged)) => StopReason::Unplugged,
-        error if error.is_disk_full() => StopReason::DiskFull,
-        _ => StopReason::Error,
-    }
-}
-
-impl Error {
-    /// Whether the disk, a quota or the file size limit was reached.
-    pub fn is_disk_full(&self) -> bool {
-        let (Self::Write { cause, .. } | Self::Temporary(cause)) = self else { return false };
-        matches!(cause.kind(), ErrorKind::StorageFull | ErrorKind::QuotaExceeded | ErrorKind::FileTooLarge)
+        let reel = Rereading::new(&mut self.draft, &mut self.gauge, Source::Retries, trail);
+        let return_to_image_end =
+            |tape: &mut Tape| Ok(image_end.map(|address| tape.seek(address)).transpose().map(drop)?);
+        let (retried, reel) =
+            Retry::new(self.tape, reel, self.options, from)?.run(&mut self.reporter, return_to_image_end)?;
+        self.report.pass_limit_reached |= retried == Retried::UpToPassLimit;
+        reel.gauge.set_retrying(false);
+        Ok(reel.trail)
     }
 }

@@ -1,10 +1,15 @@
 //! What a dump is told, and what it tells as it goes.
 
+use std::path::Path;
+
 use serde::{Deserialize, Serialize};
 use tapebridge_image::Format;
 use tapebridge_tape::{Density, Speed};
 
-use crate::report::Simulated;
+use crate::report::{Report, Settings, Simulated};
+
+/// A slip of the keyboard must not have the drive wear through the tape.
+pub const MOST_RETRIES: u32 = 1000;
 
 /// How far a dump reads.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -31,6 +36,9 @@ pub struct DumpOptions {
     pub overrun_retries: u32,
     /// How many unreadable blocks in a row end the first pass; 0 for no limit.
     pub max_bad_run: u64,
+    /// How often any stretch of tape may go over the head, the first pass included. `None` is 12, or
+    /// six more than the retries if that is more.
+    pub max_passes: Option<u32>,
     /// The density to read at, in place of the drive's own choice.
     pub density: Option<Density>,
     /// The speed that the caller has set, if any, for retries to go back to.
@@ -51,12 +59,50 @@ impl Default for DumpOptions {
             retries: 6,
             overrun_retries: 3,
             max_bad_run: 200,
+            max_passes: None,
             density: None,
             speed: None,
             resume: false,
             force: false,
             note: None,
         }
+    }
+}
+
+/// Besides its retries, a stretch is passed in the first pass, on the way back, and to reach others.
+const PASSES_BESIDES_RETRIES: u32 = 6;
+
+impl DumpOptions {
+    /// The options with which `image` was last dumped, as far as its report tells, to resume it with.
+    pub fn of_last_run(image: &Path) -> Self {
+        let mut options = Self { resume: true, ..Self::default() };
+        // What is wrong with a report is for the dump to say.
+        let Ok(report) = Report::open(&Report::path_for(image)) else { return options };
+        options.retries = report.retries.unwrap_or(options.retries).min(MOST_RETRIES);
+        if let Some(settings) = report.settings {
+            options.overrun_retries = settings.overrun_retries.min(MOST_RETRIES);
+            options.max_bad_run = settings.max_bad_run;
+            options.max_passes = settings.max_passes;
+            options.density = settings.density;
+            options.speed = settings.speed.and_then(|speed| speed.parse().ok());
+        }
+        options
+    }
+
+    pub(super) fn settings(&self) -> Settings {
+        let Self { overrun_retries, max_bad_run, max_passes, density, speed, .. } = *self;
+        Settings {
+            overrun_retries,
+            max_bad_run,
+            max_passes,
+            density,
+            speed: speed.map(|speed| speed.to_string()),
+        }
+    }
+
+    pub(super) fn pass_limit(&self) -> u32 {
+        let retries = self.retries.max(self.overrun_retries).max(Self::default().retries);
+        self.max_passes.unwrap_or(retries.saturating_add(PASSES_BESIDES_RETRIES))
     }
 }
 
@@ -90,6 +136,8 @@ pub struct Progress {
     pub bad_blocks: u64,
     /// Its nominal length.
     pub feet: f64,
+    /// The most times that any stretch has gone over the head in this run.
+    pub most_passes: u32,
 }
 
 /// Looks on at a dump. `()` is an observer that does nothing.

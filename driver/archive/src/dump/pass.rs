@@ -6,11 +6,14 @@ use tapebridge_tape::{Block, Check, Found, ReadAhead, Tracks};
 use super::{Job, Phase, StopAt};
 use crate::{
     error::{Error, Result},
+    fingerprint::Fingerprint,
     nrzi::{Correction, Corrector},
-    report::{Cause, Event, LISTED, Method, Outcome, StopReason},
+    report::{Cause, Event, Method, Outcome, StopReason},
+    same_block::Contents,
 };
 
 /// One reading of a block, with whatever its check characters add.
+#[derive(Clone)]
 pub struct Reading {
     pub block: Block,
     pub correction: Option<Correction>,
@@ -63,8 +66,13 @@ impl Reading {
         (0..self.block.data.len()).map(|offset| self.block.failed_parity(offset))
     }
 
+    pub fn contents(&self) -> Contents {
+        let failed = if self.is_good() { Vec::new() } else { self.failed_frames().collect() };
+        Contents { data: self.data().to_vec(), failed, is_bad: !self.is_good() }
+    }
+
     /// The event of a block of which this is the first reading.
-    fn event(&self, number: u64) -> Option<Event> {
+    pub fn event(&self, number: u64) -> Option<Event> {
         if self.block.findings.checks.is_empty() && self.block.is_good() {
             return None;
         }
@@ -88,7 +96,7 @@ impl Reading {
 impl Job<'_> {
     /// Why there is no need to read on, if the image so far says so.
     pub(super) fn reached_stop(&self) -> Option<StopReason> {
-        if self.report.stop == Some(StopAt::DoubleMark) && self.store.held.logical_end(None).is_some() {
+        if self.report.stop == Some(StopAt::DoubleMark) && self.draft.store.held.logical_end(None).is_some() {
             Some(StopReason::DoubleMark)
         } else {
             (1..=self.bad_run).contains(&self.options.max_bad_run).then_some(StopReason::BadBlocks)
@@ -97,7 +105,7 @@ impl Job<'_> {
 
     /// Appends what the tape holds from here on, starting with `first` if that has been read.
     pub(super) fn first_pass(&mut self, mut first: Option<Found>) -> Result<StopReason> {
-        self.store.start_syncing()?;
+        self.draft.store.start_syncing()?;
         self.tape.set_read_ahead(ReadAhead::Reel);
         loop {
             if let Some(reason) = self.reached_stop() {
@@ -105,28 +113,30 @@ impl Job<'_> {
             }
             match first.take().map_or_else(|| self.tape.read(), Ok)? {
                 Found::Block(block) => {
-                    self.note_density();
                     let reading = Reading::new(block, &mut self.corrector);
-                    self.store.append(reading.item(), reading.event(self.store.held.blocks).as_ref())?;
+                    let sighting = self.gauge.measure(self.tape, Fingerprint::of(reading.item()));
+                    let event = reading.event(self.draft.store.held.blocks);
+                    self.draft.append(sighting, reading.item(), event.as_ref())?;
+                    self.note_density();
                     self.bad_run =
                         if reading.is_good() { 0 } else { self.bad_run + u64::from(!reading.overran()) };
                 }
                 Found::Mark => {
-                    self.store.append(ItemRef::Mark, None)?;
-                    if self.tape.was_doubtful_mark() && self.report.doubtful_marks.len() < LISTED {
-                        self.report.doubtful_marks.push(self.store.held.marks);
-                    }
+                    let sighting = self.gauge.measure(self.tape, Fingerprint::MARK);
+                    self.draft.append(sighting, ItemRef::Mark, None)?;
                     self.bad_run = 0;
                 }
                 Found::Blank => return Ok(StopReason::BlankTape),
-                Found::EndOfTape if self.tape.is_cut_off() && self.store.held.logical_end(None).is_none() => {
+                Found::EndOfTape
+                    if self.tape.is_cut_off() && self.draft.store.held.logical_end(None).is_none() =>
+                {
                     return Ok(StopReason::TapeLimit);
                 }
                 Found::EndOfTape => return Ok(StopReason::EndOfTape),
                 Found::NoBurst => return Err(Error::NoBurst),
                 _ => return Err(tapebridge_tape::Error::PositionLost.into()),
             }
-            self.show(Phase::Reading, self.store.held.blocks, None);
+            self.reporter.show(&self.draft, Phase::Reading, self.draft.store.held.blocks, None);
         }
     }
 
@@ -134,6 +144,7 @@ impl Job<'_> {
     pub(super) fn note_density(&mut self) {
         if self.report.density.is_none() {
             self.report.density = self.tape.density();
+            self.reporter.density = self.report.density;
         }
     }
 }

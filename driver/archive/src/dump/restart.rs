@@ -15,7 +15,7 @@ use crate::{
     files, flags,
 };
 
-/// Acts only on a resume that names a density. The new `report` takes over the old one's note and stop.
+/// Acts only on a resume that names a new density. The new `report` takes over the old one's note and stop.
 pub fn set_aside_if_unread(
     tape: &mut Tape,
     image: &Path,
@@ -25,7 +25,10 @@ pub fn set_aside_if_unread(
     if !options.resume || options.density.is_none() {
         return Ok(());
     }
-    let is_unread = |old: &Report| old.blocks > 0 && old.bad_blocks == old.blocks;
+    let is_unread = |old: &Report| {
+        let old_density = old.settings.as_ref().and_then(|settings| settings.density);
+        old.blocks > 0 && old.bad_blocks == old.blocks && old_density != options.density
+    };
     // A report that cannot be used is for an ordinary resume to deal with.
     let Some(old) = flags::checked_report(image, is_unread).ok().flatten().filter(is_unread) else {
         return Ok(());

@@ -6,40 +6,31 @@
 
 use std::{fs, path::Path};
 
-use tapebridge_image::{ItemRef, printable_path};
-use tapebridge_tape::{Direction, Found, ReadAhead};
+use tapebridge_image::printable_path;
 
 use super::{
-    Job, Phase,
-    identity::{Evidence, RECOGNISABLE},
-    index::Index,
-    journal::Journal,
-    pass::Reading,
+    Job, StopAt,
+    comparison::{Comparison, Reached},
     store::Store,
     tail,
-    walk::Walk,
 };
 use crate::{
     error::{Error, Named, Result},
     files,
-    print::{Kind, Print},
-    report::{Event, Method, Report, Run, StopReason, account::whole},
+    fingerprint::Kind,
+    report::{Cause, Compared, Report, Run, StopReason, account::whole},
+    same_block::{Image, Trail},
 };
 
-/// How far past its last bad block a finished image is compared with the reel.
-const CHECKED_BEYOND: u64 = 64;
 /// A power cut can leave zeros, which read as tape marks; the shortest block leaves this many.
-const SUSPECT_MARKS: u64 = 3;
-/// A disk loses no less than this at a time.
-const SECTOR: usize = 512;
+const SUSPECT_MARKS: usize = 3;
 
 /// Where resuming leaves the job.
-pub struct Resumed {
-    pub walk: Walk,
-    /// Why there is nothing more to read, if there is not.
-    pub finished: Option<StopReason>,
-    /// What was read beyond the image.
-    pub first: Option<Found>,
+pub enum Resumed {
+    /// The head is at the end of the image, and there is more to read.
+    ReadOn(Option<tapebridge_tape::Found>),
+    /// There is nothing more to read, for this reason. The trail says where the head is.
+    Finished(StopReason, Trail),
 }
 
 /// The report of an image, if it has a usable one.
@@ -67,41 +58,49 @@ fn describes(report: &Report, store: &Store) -> Result<bool> {
 }
 
 impl Job<'_> {
-    pub(super) fn resume(&mut self, old: Option<Report>) -> Result<Resumed> {
-        tail::check(&self.store)?;
-        let fits = old.as_ref().map_or(Ok(false), |old| describes(old, &self.store))?;
-        let vouched = old.as_ref().filter(|_| fits).map_or(0, |old| old.blocks + old.marks);
-        self.store.apply_patches()?;
-        let mut index = Index::of(&self.store)?;
-        let marks = index.trailing(Kind::Mark)?.min(index.len() - vouched);
+    pub(super) fn resume(&mut self, image: &Path, old: Option<Report>) -> Result<Resumed> {
+        tail::check(&self.draft.store)?;
+        let fits = old.as_ref().map_or(Ok(false), |old| describes(old, &self.draft.store))?;
+        let fitting = old.as_ref().filter(|_| fits);
+        let vouched = fitting.map_or(0, |old| (old.blocks + old.marks) as usize);
+        self.draft.store.apply_patches()?;
+        self.draft.load()?;
+        let marks = self.draft.trailing(Kind::Mark).min(self.draft.len() - vouched);
         if marks >= SUSPECT_MARKS {
-            self.store.count(index.len() - marks)?;
-            index = Index::of(&self.store)?;
+            self.draft.forget_from(self.draft.len() - marks)?;
         }
         if let Some(old) = &old {
             self.inherit(old);
         }
-        self.report.stop.get_or_insert(super::StopAt::End);
+        self.report.stop.get_or_insert(StopAt::End);
+        self.recall(image, fitting)?;
         // Without a logical end, what looked like blank tape may have been a clogged head.
-        let closed = self.store.held.logical_end(None).is_some();
+        let closed = self.draft.store.held.logical_end(None).is_some();
         let ended =
             |reason: &StopReason| closed && matches!(reason, StopReason::BlankTape | StopReason::EndOfTape);
-        let whole = old.as_ref().filter(|_| fits && vouched == index.len());
+        let whole = fitting.filter(|_| vouched == self.draft.len());
         let finished = whole.map(|old| old.stop_reason).filter(ended).or(self.reached_stop());
 
         super::start::go_to_load_point(self.tape)?;
-        let mut resumed = Resumed { walk: Walk::new(index, 0), finished, first: None };
-        let mut gains = Journal::temporary()?;
-        self.compare(&mut resumed, vouched, &mut gains)?;
-
-        tail::cut(&mut self.store, finished.is_some())?;
-        if let Some(old) = old.as_ref().filter(|_| fits) {
-            self.import_events(old)?;
-            self.report.doubtful_marks.clone_from(&old.doubtful_marks);
+        let blocks = self.draft.store.held.blocks;
+        let comparison = Comparison::new(&mut self.draft, &mut self.gauge, vouched, finished.is_some());
+        let (reached, compared) = comparison.run(self.tape, &mut self.reporter)?;
+        self.report.compared = Some(Compared { blocks, ..compared });
+        if compared.matched > 0 {
+            self.note_density();
         }
         self.report.density = self.report.density.or(old.and_then(|old| old.density));
-        self.keep_gains(&mut resumed.walk, &mut gains)?;
-        self.bad_run = resumed.walk.index.trailing(Kind::Bad)?;
+        let resumed = match reached {
+            Reached::Place(trail) => match finished {
+                Some(reason) => Resumed::Finished(reason, trail),
+                None => Resumed::ReadOn(None),
+            },
+            Reached::EndOfTape(trail) => Resumed::Finished(finished.unwrap_or(StopReason::EndOfTape), trail),
+            Reached::LostSector(found) => Resumed::ReadOn(Some(found)),
+        };
+        tail::cut(&mut self.draft.store, matches!(resumed, Resumed::Finished(..)))?;
+        self.draft.save()?;
+        self.bad_run = self.draft.trailing(Kind::Bad) as u64;
         Ok(resumed)
     }
 
@@ -114,118 +113,43 @@ impl Job<'_> {
         report.earlier_runs.push(Run { drive, started, finished, stop_reason: old.stop_reason });
     }
 
-    /// Reads the reel from load point as far as the image goes, or as far as a finished one needs.
-    fn compare(&mut self, resumed: &mut Resumed, vouched: u64, gains: &mut Journal) -> Result<()> {
-        let walk = &mut resumed.walk;
-        let mut end = walk.index.len();
-        if resumed.finished.is_some() {
-            end = end.min(walk.index.last_bad(0..end)?.unwrap_or(0) + CHECKED_BEYOND);
-        }
-        self.tape.set_read_ahead(if resumed.finished.is_some() {
-            ReadAhead::Items(end)
-        } else {
-            ReadAhead::Reel
-        });
-        let mut evidence = Evidence::default();
-        while let Some(place) = walk.head.place().filter(|&place| place < end) {
-            let Some(saved) = walk.index.get(place)? else { break };
-            self.show(Phase::Checking, saved.block, Some(self.store.held.blocks));
-            let reading = match self.tape.read()? {
-                Found::Block(block) => Some(walk.reading(block)),
-                Found::Mark => None,
-                Found::NoBurst => return Err(Error::NoBurst),
-                // Another drive may stop sooner past the marker.
-                Found::EndOfTape if evidence.has_match() => {
-                    resumed.finished.get_or_insert(StopReason::EndOfTape);
-                    break;
-                }
-                _ => return Err(Error::WrongReel { block: saved.block }),
-            };
-            if let Some(reading) = &reading {
-                self.note_density();
-                if !evidence.is_conclusive() {
-                    evidence.compare(saved.print, &walk.index.data(saved)?, reading);
-                }
-            }
-            let unexpected = walk.pass(reading, Direction::Forward)?;
-            if walk.head.place().is_none() {
-                let data = walk.index.data(saved)?;
-                // Any block of its length would fit a saved one that is all hole.
-                let proven = evidence.is_conclusive()
-                    || data.iter().filter(|&&byte| byte != 0).count() >= RECOGNISABLE;
-                let hole = |reading: &Reading| proven && has_hole(&data, reading.data());
-                let Some(reading) = unexpected.filter(|reading| place >= vouched && hole(reading)) else {
-                    return Err(Error::WrongReel { block: saved.block });
-                };
-                self.store.count(place)?;
-                *resumed = Resumed {
-                    walk: Walk::new(Index::of(&self.store)?, place),
-                    finished: None,
-                    first: Some(Found::Block(reading.block)),
-                };
-                return Ok(());
-            }
-            stage(walk, gains)?;
-        }
-        if !evidence.suffices() {
-            return Err(Error::UnprovenReel);
-        } else if resumed.finished.is_none() && !walk.head.is_sure() {
-            return Err(Error::PlaceInDoubt);
-        } else if walk.head.place() == Some(walk.index.len()) {
-            walk.head.trust_the_likeliest();
-        }
-        stage(walk, gains)
-    }
-
-    /// Journals the events of an earlier run, so that they go into the next report.
-    fn import_events(&mut self, old: &Report) -> Result<()> {
-        let (mut reader, mut passed) = (self.store.reader()?, 0);
-        for event in old.events.iter() {
+    /// Gives the draft what the earlier run knew: its events, doubtful marks, long gaps and candidates.
+    fn recall(&mut self, image: &Path, old: Option<&Report>) -> Result<()> {
+        let addresses = |is_mark: bool| -> Vec<usize> {
+            let sightings = self.draft.sightings().iter().enumerate();
+            sightings.filter(|(_, item)| (item.kind() == Kind::Mark) == is_mark).map(|item| item.0).collect()
+        };
+        let (marks, blocks) = (addresses(true), addresses(false));
+        self.draft.candidates.take_in(image, old, |block| blocks.get(block as usize).copied())?;
+        for event in old.iter().flat_map(|old| old.events.iter()) {
             let event = event.map_err(Error::Temporary)?;
-            while let Some(item) = whole(reader.read()).reading(&self.store.path)? {
-                passed += u64::from(item != ItemRef::Mark);
-                if passed > event.block {
-                    let print = Print::of(item);
-                    if self.store.journal.get(event.block, || print)?.is_none() {
-                        self.store.journal.put(&event, print, None)?;
-                    }
-                    break;
-                }
+            let Some(&address) = blocks.get(event.block as usize) else { continue };
+            if self.draft.known_event(address)?.is_none() {
+                self.draft.change(address, &event, None)?;
             }
         }
-        Ok(())
-    }
-
-    fn keep_gains(&mut self, walk: &mut Walk, gains: &mut Journal) -> Result<()> {
-        for address in 0..if gains.is_empty() { 0 } else { walk.index.len() } {
-            let Some(entry) = walk.index.bad(address)? else { continue };
-            let Some(gain) = gains.get(entry.block, || entry.print)? else { continue };
-            let (mut event, data) =
-                (self.event_of(entry.block, entry.print)?, gain.patch.unwrap_or_default());
-            event.take_in(Some(&gain.event));
-            event.settle(gain.event.outcome, gain.event.method.unwrap_or(Method::Reread));
-            self.store.journal.put(&event, entry.print, Some(&data))?;
-            walk.index.mend(address, entry, Print::block(&data, false))?;
+        for &address in &blocks {
+            if self.draft.sightings()[address].is_bad() && self.draft.event(address)?.cause == Cause::Unplaced
+            {
+                self.draft.sighting_mut(address).into_iter().for_each(|block| block.doubtful = true);
+            }
+        }
+        let Some(old) = old else { return Ok(()) };
+        for &address in
+            old.doubtful_marks.iter().filter_map(|&mark| marks.get((mark as usize).checked_sub(1)?))
+        {
+            self.draft.sighting_mut(address).into_iter().for_each(|mark| mark.doubtful = true);
+        }
+        for &address in
+            old.disputed_gaps.iter().filter(|&&address| address < self.draft.len() as u64).collect::<Vec<_>>()
+        {
+            self.draft.history_mut(address as usize).is_disputed = true;
+        }
+        let frames_an_inch = f64::from(old.density.unwrap_or(self.gauge.density()).bpi());
+        for gap in &old.long_gaps {
+            let frames = (gap.inches * frames_an_inch) as f32;
+            self.draft.sighting_mut(gap.address()).into_iter().for_each(|next| next.gap = Some(frames));
         }
         Ok(())
     }
-}
-
-/// Puts by the good readings of bad blocks.
-fn stage(walk: &mut Walk, gains: &mut Journal) -> Result<()> {
-    for (address, held) in walk.take_placed() {
-        if let Some(entry) = walk.index.bad(address)? {
-            let mut event = Event::unreadable(entry.block);
-            held.reading.recover(&mut event, Method::Reread);
-            gains.put(&event, entry.print, Some(held.reading.data()))?;
-        }
-    }
-    Ok(())
-}
-
-/// Whether a saved block is the one read, but for sectors that never reached the disk.
-fn has_hole(saved: &[u8], read: &[u8]) -> bool {
-    saved.len() == read.len()
-        && saved.iter().zip(read).all(|(saved, read)| saved == read || *saved == 0)
-        && saved.split(|&byte| byte != 0).any(|zeros| zeros.len() >= SECTOR)
 }

@@ -45,6 +45,7 @@ pub fn afresh(
     }
     let journal = files::beside(image, files::JOURNAL);
     files::remove(&journal)?;
+    files::remove(&files::beside(image, files::CANDIDATES))?;
     report.save(&Report::path_for(image))?;
     empty.commit().writing(&master)?;
     Ok((Store::open(&master, &journal)?, first))

@@ -13,13 +13,13 @@ use std::{
     time::Duration,
 };
 
-use tapebridge_image::{Format, ItemRef, Reader, Writer};
+use tapebridge_image::{Format, ItemRef, NewFile, Reader, Writer};
 
 use super::journal::Journal;
 use crate::{
     error::{Error, Named, Result},
     files,
-    print::Print,
+    fingerprint::Fingerprint,
     report::{
         Event,
         account::{Odometer, whole},
@@ -85,6 +85,31 @@ impl Store {
         Reader::open_as(&self.path, Format::Simh).reading(&self.path)
     }
 
+    /// The data of the block whose record starts at an offset.
+    pub fn data_at(&self, offset: u64, length: u32) -> Result<Vec<u8>> {
+        let mut data = vec![0; length as usize];
+        self.file.read_exact_at(&mut data, offset + 4).reading(&self.path)?;
+        Ok(data)
+    }
+
+    /// What the journal knows of a block, if it is still as `fingerprint` says.
+    pub fn event(&mut self, block: u64, fingerprint: Fingerprint) -> Result<Option<Event>> {
+        Ok(self.journal.get(block, || fingerprint)?.map(|known| known.event))
+    }
+
+    /// Replaces the image with a copy whose blocks are numbered differently, and empties the journal.
+    pub fn replace_with(&mut self, copy: NewFile) -> Result<()> {
+        self.file.seek(SeekFrom::Start(self.end)).reading(&self.path)?;
+        io::copy(&mut self.file, &mut copy.as_file())
+            .and_then(|_| copy.as_file().sync_data())
+            .writing(&self.path)?;
+        // The journal goes first: its patches must never meet the new numbers.
+        self.journal.clear()?;
+        files::commit(copy, &self.path)?;
+        self.file = lock(&self.path)?;
+        self.count(u64::MAX)
+    }
+
     /// Removes whatever follows the last item.
     pub fn cut(&mut self) -> Result<()> {
         self.file.set_len(self.end).writing(&self.path)
@@ -92,7 +117,7 @@ impl Store {
 
     pub fn append(&mut self, item: ItemRef<'_>, event: Option<&Event>) -> Result<()> {
         if let Some(event) = event {
-            self.journal.put(event, Print::of(item), None)?;
+            self.journal.put(event, Fingerprint::of(item), None)?;
         }
         self.framer.get_mut().clear();
         self.framer.write_item(item).writing(&self.path)?;
@@ -140,7 +165,7 @@ impl Store {
             let (mut writer, mut block) = (Writer::new(&mut *out, Format::Simh), 0);
             while let Some(item) = whole(reader.read()).reading(path)? {
                 let known = match item {
-                    ItemRef::Block { bad: true, .. } => self.journal.get(block, || Print::of(item))?,
+                    ItemRef::Block { bad: true, .. } => self.journal.get(block, || Fingerprint::of(item))?,
                     _ => None,
                 };
                 match known.and_then(|known| Some((known.patch?, known.event.outcome.is_bad()))) {

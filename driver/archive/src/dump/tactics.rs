@@ -2,6 +2,7 @@
 
 use tapebridge_tape::{CacheMode, Error as TapeError, Speed, Tape};
 
+use super::gauge::Gauge;
 use crate::{error::Result, report::Method};
 
 pub struct Tactics {
@@ -45,10 +46,12 @@ impl Tactics {
     }
 
     /// At low speed a streamer also keeps up with one command at a time, and does not reposition.
-    pub fn set_slow(&mut self, tape: &mut Tape, slow: bool) -> Result<()> {
+    pub fn set_slow(&mut self, tape: &mut Tape, slow: bool, gauge: &mut Gauge) -> Result<()> {
         if self.can_slow && self.moved && self.slow != slow && (slow || self.was_fast) {
             self.can_slow = took(tape.set_speed(if slow { Speed::Low } else { Speed::High }))?;
-            (self.slow, self.moved) = (slow == self.can_slow, false);
+            self.slow = slow == self.can_slow;
+            self.moved = false;
+            gauge.note_change_of_speed();
         }
         Ok(())
     }
@@ -82,9 +85,9 @@ impl Tactics {
         }
     }
 
-    pub fn restore(&mut self, tape: &mut Tape) -> Result<()> {
+    pub fn restore(&mut self, tape: &mut Tape, gauge: &mut Gauge) -> Result<()> {
         self.set_other_threshold(tape, false)?;
         self.set_long_records(tape, false)?;
-        self.set_slow(tape, false)
+        self.set_slow(tape, false, gauge)
     }
 }

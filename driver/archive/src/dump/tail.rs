@@ -7,7 +7,7 @@ use std::{
 
 use tapebridge_image::{MAX_BLOCK, NewFile, printable_path};
 
-use super::{index::not_plain, store::Store};
+use super::{draft::not_plain, store::Store};
 use crate::{
     error::{Named, Result},
     files,
@@ -51,7 +51,7 @@ fn examine(store: &Store) -> io::Result<Tail> {
 /// Refuses a file in which not even the start is that of an image.
 pub fn check(store: &Store) -> Result<()> {
     let foreign = store.held.items() == 0 && examine(store).reading(&store.path)? != Tail::Worthless;
-    if foreign { Err(not_plain(&store.path)) } else { Ok(()) }
+    if foreign { Err(not_plain(store)) } else { Ok(()) }
 }
 
 /// Cuts the tail off, keeping a copy unless it is worthless. Notes stay if nothing is to be appended.

@@ -2,7 +2,7 @@
 
 use tapebridge_tape::{Direction, Tracks};
 
-use super::{DumpOptions, index::Entry, pass::Reading, walk::Held};
+use super::{DumpOptions, pass::Reading, rereading::HeldReading};
 use crate::{
     report::{Cause, Event, Method, Outcome},
     vote::{Ballot, vote},
@@ -12,70 +12,60 @@ use crate::{
 const MOST_READINGS: usize = 14;
 const MOST_READING_BYTES: usize = 8 << 20;
 
-pub struct Target {
-    pub address: u64,
-    pub entry: Entry,
-    pub event: Event,
-    pub tries: Tries,
-    /// The saved data is that of an overrun.
-    incomplete: bool,
-    readings: Vec<Reading>,
-}
-
 /// The reads of a block in this run.
 #[derive(Clone, Copy, Default)]
 pub struct Tries {
-    whole: u32,
-    overruns: u32,
+    whole: u16,
+    overruns: u16,
     in_reverse: bool,
+    /// The saved data is that of an overrun.
+    pub incomplete: bool,
 }
 
 impl Tries {
-    pub fn count(&mut self, held: &Held) {
-        *if held.reading.overran() { &mut self.overruns } else { &mut self.whole } += 1;
+    /// Those of a block that a retry has found.
+    pub fn after_first_reading() -> Self {
+        Self { whole: 1, ..Self::default() }
+    }
+
+    pub fn count(&mut self, held: &HeldReading) {
+        let count = if held.reading.overran() { &mut self.overruns } else { &mut self.whole };
+        *count = count.saturating_add(1);
         self.in_reverse |= held.direction == Direction::Reverse;
+    }
+
+    /// Whether the block is owed another.
+    pub fn is_owed(self, options: &DumpOptions, reverse_works: bool) -> bool {
+        let (whole, overruns) = (u32::from(self.whole), u32::from(self.overruns));
+        if self.incomplete && whole == 0 {
+            return overruns < options.overrun_retries;
+        }
+        // The first whole reading of a block that overran is not a retry of the tape.
+        let retried = whole - u32::from(self.incomplete) + overruns.saturating_sub(options.overrun_retries);
+        retried < options.retries || options.retries > 0 && reverse_works && !self.in_reverse
     }
 }
 
-impl Target {
-    pub fn new(address: u64, entry: Entry, event: Event) -> Self {
-        let incomplete = event.cause == Cause::Overrun;
-        Self { address, entry, event, tries: Tries::default(), incomplete, readings: Vec::new() }
-    }
+/// The failed readings of one block.
+#[derive(Default)]
+pub struct FailedReadings(Vec<Reading>);
 
-    /// Whether, after these tries, it is owed another.
-    pub fn is_owed(&self, tries: Tries, options: &DumpOptions, reverse_works: bool) -> bool {
-        if self.incomplete && tries.whole == 0 {
-            return tries.overruns < options.overrun_retries;
-        }
-        // The first whole reading of a block that overran is not a retry of the tape.
-        let retried =
-            tries.whole - u32::from(self.incomplete) + tries.overruns.saturating_sub(options.overrun_retries);
-        retried < options.retries || options.retries > 0 && reverse_works && !tries.in_reverse
-    }
-
-    /// Counts a failed reading, and keeps it for the vote if it is `placed` for certain.
-    pub fn add(&mut self, held: Held, placed: bool) {
-        self.tries.count(&held);
-        self.event.note_read(&held.reading.block);
-        if held.reading.overran() {
-            return;
-        }
-        self.event.cause = Cause::Media;
-        let bytes: usize = self.readings.iter().map(|reading| reading.block.data.len()).sum();
+impl FailedReadings {
+    pub fn add(&mut self, reading: &Reading) {
+        let bytes: usize = self.0.iter().map(|kept| kept.block.data.len()).sum();
         // The same damage read twice is no more likely to be right.
-        let is_new = self.readings.iter().all(|reading| reading.block.data != held.reading.block.data);
-        if placed && is_new && self.readings.len() < MOST_READINGS && bytes < MOST_READING_BYTES {
-            self.readings.push(held.reading);
+        let is_new = self.0.iter().all(|kept| kept.block.data != reading.block.data);
+        if !reading.overran() && is_new && self.0.len() < MOST_READINGS && bytes < MOST_READING_BYTES {
+            self.0.push(reading.clone());
         }
     }
 
     /// Settles the event, and returns data that is better than the `saved`, if there is any.
-    pub fn conclude(&mut self, saved: &[u8]) -> Option<Vec<u8>> {
-        let voted = self.event.outcome == Outcome::Reconstructed;
-        let first = (!self.incomplete).then(|| Ballot::saved(saved, Some(&self.event)));
+    pub fn conclude(&self, event: &mut Event, saved: &[u8], tries: Tries) -> Option<Vec<u8>> {
+        let voted = event.outcome == Outcome::Reconstructed;
+        let first = (!tries.incomplete).then(|| Ballot::saved(saved, Some(event)));
         // A shorter reading would throw saved bytes away.
-        let readings = || self.readings.iter().filter(|reading| reading.block.data.len() >= saved.len());
+        let readings = || self.0.iter().filter(|reading| reading.block.data.len() >= saved.len());
         let ballots = readings().map(|Reading { block, .. }| Ballot {
             data: &block.data,
             failed: Box::new(|offset| block.failed_parity(offset)),
@@ -85,15 +75,23 @@ impl Target {
         let correction = readings().find_map(|reading| reading.correction.as_ref());
         match correction.filter(|_| vote.doubtful.contains(&true) && !voted) {
             Some(correction) => {
-                self.event.settle(Outcome::Reconstructed, Method::TrackCorrection);
-                self.event.blame(Tracks::from_frame(correction.track));
+                event.settle(Outcome::Reconstructed, Method::TrackCorrection);
+                event.blame(Tracks::from_frame(correction.track));
                 return Some(correction.data.clone());
             }
-            None if vote.contested => self.event.settle(Outcome::Reconstructed, Method::Vote),
+            None if vote.contested => event.settle(Outcome::Reconstructed, Method::Vote),
             None if vote.data == saved => return None,
-            None => self.event.settle(Outcome::Unreadable, Method::Reread),
+            None => event.settle(Outcome::Unreadable, Method::Reread),
         }
-        self.event.set_bad_frames(vote.doubtful.into_iter());
+        event.set_bad_frames(vote.doubtful.into_iter());
         Some(vote.data)
+    }
+}
+
+/// Notes a failed reading in its block's event.
+pub fn note_failure(event: &mut Event, reading: &Reading) {
+    event.note_read(&reading.block);
+    if !reading.overran() && event.cause == Cause::Overrun {
+        event.cause = Cause::Media;
     }
 }

@@ -7,7 +7,8 @@ use crate::{
     vote::{Ballot, vote},
 };
 
-pub struct Copy {
+/// A block as one image has it.
+pub struct Version {
     pub data: Vec<u8>,
     pub bad: bool,
     pub event: Option<Event>,
@@ -20,13 +21,13 @@ pub struct Chosen {
 }
 
 /// There must be a copy.
-pub fn choose(block: u64, copies: &[Copy]) -> Chosen {
+pub fn choose(block: u64, copies: &[Version]) -> Chosen {
     let mut event = Event::unreadable(block);
     for copy in copies {
         event.take_in(copy.event.as_ref());
     }
     let clean = || copies.iter().filter(|copy| !copy.bad);
-    let support = |copy: &Copy| clean().filter(|other| other.data == copy.data).count();
+    let support = |copy: &Version| clean().filter(|other| other.data == copy.data).count();
     let Some(best) = clean().min_by_key(|copy| Reverse(support(copy))) else {
         return piece_together(event, copies);
     };
@@ -46,7 +47,10 @@ pub fn choose(block: u64, copies: &[Copy]) -> Chosen {
     Chosen { data, event: Some(event) }
 }
 
-fn piece_together(mut event: Event, copies: &[Copy]) -> Chosen {
+fn piece_together(mut event: Event, copies: &[Version]) -> Chosen {
+    if copies.iter().any(|copy| copy.event.as_ref().is_some_and(|event| event.cause == Cause::Unplaced)) {
+        event.cause = Cause::Unplaced;
+    }
     let longest = copies.iter().map(|copy| copy.data.len()).max().unwrap_or(0);
     let mut copies: Vec<_> = copies.iter().filter(|copy| copy.data.len() == longest).collect();
     let doubtful_frames = |event: &Event| {

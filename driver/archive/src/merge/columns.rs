@@ -1,115 +1,154 @@
-//! The items of the merged reel, and which images have each.
+//! The items of the merged reel so far, and every copy of each.
 
-use super::align::{Key, Step, align};
-use crate::print::Kind;
+use std::collections::HashMap;
 
-/// This many clean blocks in a row that differ are another recording, not misreadings.
-const LONGEST_DISPUTE: usize = 8;
+use crate::{
+    error::Result,
+    fingerprint::{Fingerprint, Kind},
+    report::{Cause, Event, LongGap},
+    same_block::{Contents, Image, Sighting},
+    spool::{Spool, Spooled},
+};
 
+/// A block or tape mark as one image has it.
 #[derive(Clone, Copy)]
+pub struct Copy {
+    pub image: u8,
+    /// A clean block whose place is in doubt has that of a bad one.
+    pub fingerprint: Fingerprint,
+    /// It may be out of order, or a second copy of a neighbour.
+    pub is_unplaced: bool,
+    /// It is flagged for that alone.
+    pub was_clean: bool,
+    pub(super) data: Spooled,
+    pub(super) event: Option<Spooled>,
+}
+
+#[derive(Default)]
 pub struct Column {
-    /// That of the best copy so far.
-    pub key: Key,
-    /// A bit for each image that has it.
-    pub images: u64,
+    /// In the order in which the images were added. A mark that took a bad block's place has only marks.
+    pub copies: Vec<Copy>,
+    /// The gap before it, if an image's report says that it is long.
+    pub long_gap: Option<LongGap>,
+    /// A bit for each image that goes past it.
+    pub passed_by: u64,
 }
 
-/// An item of the reel so far, of the new image, or of both.
-type Pair = (Option<Column>, Option<Key>);
+impl Copy {
+    pub fn sighting(self) -> Sighting {
+        Sighting { doubtful: self.is_unplaced, ..Sighting::unmeasured(self.fingerprint) }
+    }
+}
 
-/// Adds an image, or says why it is of another reel.
-pub fn add(columns: &[Column], keys: &[Key], image: usize) -> Result<Vec<Column>, String> {
-    let steps = align(&columns.iter().map(|column| column.key).collect::<Vec<_>>(), keys);
-    let (mut left, mut right) = (columns.iter().copied(), keys.iter().copied());
-    let pair = |step| {
-        (
-            (step != Step::Right).then(|| left.next()).flatten(),
-            (step != Step::Left).then(|| right.next()).flatten(),
-        )
-    };
-    let pairs: Vec<Pair> = steps.into_iter().map(pair).collect();
+impl Column {
+    /// The copy that stands for them all: the first clean one, or else the longest.
+    pub fn best(&self) -> Copy {
+        let rank = |copy: &&Copy| {
+            (
+                copy.fingerprint.kind == Kind::Bad,
+                (copy.fingerprint.kind == Kind::Bad).then_some(u32::MAX - copy.fingerprint.length),
+            )
+        };
+        *self.copies.iter().min_by_key(rank).expect("a column is made from a copy")
+    }
 
-    let mut settled = Vec::with_capacity(pairs.len());
-    // Marks are all alike, so those that agree after the last block that does prove nothing.
-    let is_block = |pair: &Pair| pair.1.is_some_and(|key| key.print.kind != Kind::Mark);
-    let (body, tail) = pairs
-        .split_at(pairs.iter().rposition(|pair| agrees(pair) && is_block(pair)).map_or(0, |last| last + 1));
-    let mut stretches = body.chunk_by(|a, b| agrees(a) == agrees(b)).chain([tail]).peekable();
-    while let Some(stretch) = stretches.next() {
-        let parted = || format!("it parts from the others after {} blocks and marks", settled.len());
-        let stretch = face_to_face(stretch, stretches.peek().is_none()).ok_or_else(parted)?;
-        if stretch.iter().filter(|pair| conflicts(pair)).count() >= LONGEST_DISPUTE {
-            return Err(parted());
+    pub fn images(&self) -> u64 {
+        self.copies.iter().fold(0, |images, copy| images | 1 << copy.image)
+    }
+}
+
+pub struct Columns {
+    pub columns: Vec<Column>,
+    sightings: Vec<Sighting>,
+    /// The address of each clean block, or `None` if there are several.
+    addresses: HashMap<Fingerprint, Option<usize>>,
+    spool: Spool,
+    /// Clean data is put by only once.
+    spooled: HashMap<Fingerprint, Spooled>,
+}
+
+impl Columns {
+    pub fn new() -> Self {
+        let (columns, sightings, addresses, spooled) = Default::default();
+        Self { columns, sightings, addresses, spool: Spool::new(), spooled }
+    }
+
+    pub fn keep(
+        &mut self,
+        image: usize,
+        fingerprint: Fingerprint,
+        data: &[u8],
+        event: Option<&Event>,
+    ) -> Result<Copy> {
+        let data = match self.spooled.get(&fingerprint) {
+            Some(&spooled) => spooled,
+            None => self.spool.put(data)?,
+        };
+        self.spooled.insert(fingerprint, data);
+        let is_unplaced = event.is_some_and(|event| event.cause == Cause::Unplaced && event.outcome.is_bad());
+        let event = event.map(|event| self.spool.put_event(event)).transpose()?;
+        Ok(Copy { image: image as u8, fingerprint, is_unplaced, was_clean: false, data, event })
+    }
+
+    /// A clean copy, flagged because nothing shows where it belongs.
+    pub fn unplaced(&mut self, copy: Copy) -> Result<Copy> {
+        let data = self.data(copy)?;
+        let flagged =
+            self.keep(copy.image.into(), Fingerprint::block(&data, true), &data, Some(&Event::unplaced(0)))?;
+        Ok(Copy { was_clean: true, ..flagged })
+    }
+
+    pub fn data(&mut self, copy: Copy) -> Result<Vec<u8>> {
+        self.spool.get(copy.data)
+    }
+
+    pub fn event(&mut self, copy: Copy) -> Result<Option<Event>> {
+        copy.event.map(|event| self.spool.event(event)).transpose()
+    }
+
+    pub fn contents_of(&mut self, copy: Copy) -> Result<Contents> {
+        let is_bad = copy.fingerprint.kind == Kind::Bad;
+        let event = if is_bad { self.event(copy)? } else { None };
+        Ok(Contents::saved(self.data(copy)?, is_bad, event.as_ref()))
+    }
+
+    /// Whether an unplaced block stands where other images have a clean one of its length instead.
+    pub fn has_rival(&self, address: usize) -> bool {
+        let own = &self.columns[address];
+        let is_rival = |other: &Column| {
+            let (best, length) = (other.best().fingerprint, own.best().fingerprint.length);
+            best.kind == Kind::Good && best.length == length && other.images() & own.images() == 0
+        };
+        own.best().was_clean
+            && [address.wrapping_sub(1), address + 1]
+                .into_iter()
+                .filter_map(|at| self.columns.get(at))
+                .any(is_rival)
+    }
+
+    pub fn set(&mut self, columns: Vec<Column>) {
+        self.sightings = columns.iter().map(|column| column.best().sighting()).collect();
+        self.addresses.clear();
+        for (address, sighting) in self.sightings.iter().enumerate() {
+            self.addresses
+                .entry(sighting.fingerprint)
+                .and_modify(|only| *only = None)
+                .or_insert(Some(address));
         }
-        settled.extend(stretch);
+        self.columns = columns;
     }
-    judge(&settled)?;
-    let merged = |(column, key): Pair| match (column, key) {
-        (Some(column), Some(key)) => Some(Column {
-            key: if column.key.print.kind == Kind::Bad && key.print.kind == Kind::Good {
-                key
-            } else {
-                column.key
-            },
-            images: column.images | 1 << image,
-        }),
-        _ => column.or(key.map(|key| Column { key, images: 1 << image })),
-    };
-    Ok(settled.into_iter().filter_map(merged).collect())
 }
 
-fn keys((column, key): &Pair) -> Option<(Key, Key)> {
-    Some((column.as_ref()?.key, (*key)?))
-}
-
-fn agrees(pair: &Pair) -> bool {
-    keys(pair).is_some_and(|(a, b)| a.print == b.print)
-}
-
-fn conflicts(pair: &Pair) -> bool {
-    keys(pair).is_some_and(|(a, b)| a.print != b.print && [a, b].map(|key| key.print.kind) == [Kind::Good; 2])
-}
-
-/// If each side has sound items there that the other lacks, they are rival readings of the same
-/// tape, and keeping both would double them. This pairs them off, if they can be.
-fn face_to_face(stretch: &[Pair], at_end: bool) -> Option<Vec<Pair>> {
-    let sound = |key: &Key| key.print.kind != Kind::Bad;
-    let only_left = stretch.iter().any(|pair| matches!(pair, (Some(column), None) if sound(&column.key)));
-    let only_right = stretch.iter().any(|pair| matches!(pair, (None, Some(key)) if sound(key)));
-    if !(only_left && only_right) {
-        return Some(stretch.to_vec());
+impl Image for Columns {
+    fn sightings(&self) -> &[Sighting] {
+        &self.sightings
     }
-    let (mut left, mut right) =
-        (stretch.iter().filter_map(|pair| pair.0), stretch.iter().filter_map(|pair| pair.1));
-    let pairs =
-        std::iter::from_fn(|| Some((left.next(), right.next())).filter(|pair| !matches!(pair, (None, None))));
-    let fits = |pair: &Pair| {
-        keys(pair).map_or(at_end, |(a, b)| (a.print.kind == Kind::Mark) == (b.print.kind == Kind::Mark))
-    };
-    pairs.map(|pair| fits(&pair).then_some(pair)).collect()
-}
 
-fn judge(pairs: &[Pair]) -> Result<(), String> {
-    let blocks = || pairs.iter().filter_map(keys).filter(|(a, _)| a.print.kind != Kind::Mark);
-    let differing = pairs.iter().filter(|pair| conflicts(pair)).count();
-    let one_bad = |a: &Key, b: &Key| a.print.kind == Kind::Bad || b.print.kind == Kind::Bad;
-    let agreeing = blocks().filter(|(a, b)| a.print == b.print || one_bad(a, b) && a.resembles(b)).count();
-    let has_data = |key: Key| key.print.length > 0;
-    let comparable = pairs.iter().any(|pair| pair.0.is_some_and(|column| has_data(column.key)))
-        && pairs.iter().any(|pair| pair.1.is_some_and(has_data));
-    let shared = &pairs[..pairs.iter().rposition(|pair| keys(pair).is_some()).unwrap_or(0)];
-    let is_good = |key: Option<Key>| key.is_some_and(|key| key.print.kind == Kind::Good);
-    let missed = shared
-        .iter()
-        .filter(|pair| keys(pair).is_none() && is_good(pair.1.or(pair.0.map(|column| column.key))))
-        .count();
-    if comparable && agreeing == 0 {
-        Err("it has no block in common with the others".into())
-    } else if differing > agreeing || differing >= 3 && differing * 4 > agreeing {
-        Err(format!("{differing} clean blocks differ, and only {agreeing} agree"))
-    } else if missed > agreeing {
-        Err(format!("{missed} clean blocks are in only one of them, and only {agreeing} agree"))
-    } else {
-        Ok(())
+    fn contents(&mut self, address: usize) -> Result<Contents> {
+        self.contents_of(self.columns[address].best())
+    }
+
+    fn far_twin(&self, fingerprint: Fingerprint, _: usize) -> Option<usize> {
+        self.addresses.get(&fingerprint).copied().flatten()
     }
 }

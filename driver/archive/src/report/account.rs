@@ -10,7 +10,7 @@ use crate::{
     FileNumbers,
     error::{Error, Named, Result},
     files,
-    print::NOISE_LENGTH,
+    fingerprint::NOISE_LENGTH,
 };
 
 /// Counts the items of a reel as they go by.

@@ -28,6 +28,11 @@ pub fn draw(report: &Report, master: &Path) -> Result<Vec<String>> {
         doubtful_marks(report, master)?,
         disagreements(report),
         missed(report),
+        unplaced(report),
+        report.long_gaps_in_words(),
+        report.candidates_in_words(),
+        report.passes_in_words(),
+        report.compared.map(|compared| compared.in_words()),
     ];
     Ok(said.into_iter().flatten().chain(files(master)?).collect())
 }
@@ -125,6 +130,16 @@ fn missed(report: &Report) -> Option<String> {
     let found = &report.merge.as_ref()?.missed;
     Some(format!(
         "Kept {} that not every dump saw; the first is block {}.",
+        blocks(found.len() as u64),
+        found.first()?
+    ))
+}
+
+fn unplaced(report: &Report) -> Option<String> {
+    let found = &report.merge.as_ref()?.unplaced;
+    Some(format!(
+        "The dumps do not show the order of {}; the first is block {}. Each was read clean and is kept, but is \
+         flagged, since it may be out of order or a second copy. One more dump may settle it.",
         blocks(found.len() as u64),
         found.first()?
     ))

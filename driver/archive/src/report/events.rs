@@ -45,6 +45,8 @@ pub enum Cause {
     Overrun,
     /// Two clean copies differ.
     Disagreement,
+    /// It may be out of order, or a second copy of a neighbour.
+    Unplaced,
     /// The tape, or the drive's reading of it.
     #[default]
     #[serde(other)]
@@ -141,6 +143,12 @@ impl Event {
             status: Vec::new(),
             bad_frames: Vec::new(),
         }
+    }
+
+    /// A clean block that is flagged because its place is in doubt.
+    pub(crate) fn unplaced(block: u64) -> Self {
+        let status = vec!["read clean, but its place is in doubt".into()];
+        Self { cause: Cause::Unplaced, reads: 1, status, ..Self::unreadable(block) }
     }
 
     /// Takes in what one more read found.

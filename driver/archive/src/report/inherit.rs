@@ -60,7 +60,11 @@ impl Report {
         let is_judged_anew = |reason: &Reason| {
             matches!(
                 reason,
-                Reason::CutShort { .. } | Reason::DoubtfulMarks { .. } | Reason::Disagreements { .. }
+                Reason::SuspectGaps { .. }
+                    | Reason::UnplacedBlocks { .. }
+                    | Reason::CutShort { .. }
+                    | Reason::DoubtfulMarks { .. }
+                    | Reason::Disagreements { .. }
             )
         };
         let reasons = inputs.iter().flat_map(|&(image, report)| reasons_beside(image, report));

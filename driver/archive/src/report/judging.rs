@@ -49,7 +49,13 @@ impl Report {
         let is_empty = self.blocks == 0 && self.marks == 0;
         let disagreements = self.merge.as_ref().map_or(0, |merge| merge.disagreements.len() as u64);
         let doubtful_marks = self.doubtful_marks.len() as u64;
+        let suspect_gaps = self.long_gaps.iter().filter(|gap| gap.suspect).count() as u64;
+        let unconfirmed_marks = self.merge.as_ref().map_or(0, |merge| merge.unconfirmed_marks.len() as u64);
+        let disputed_gaps = self.disputed_gaps.len() as u64;
         let found = [
+            (disputed_gaps > 0).then_some(Reason::DisputedGaps { count: disputed_gaps }),
+            (suspect_gaps > 0).then_some(Reason::SuspectGaps { count: suspect_gaps }),
+            (unconfirmed_marks > 0).then_some(Reason::UnconfirmedMarks { count: unconfirmed_marks }),
             (is_empty && self.has_figures()).then_some(Reason::NothingFound),
             self.is_cut_short().then_some(Reason::CutShort { stop_reason: self.stop_reason }),
             (self.bad_blocks > 0).then_some(Reason::BadBlocks { count: self.bad_blocks }),

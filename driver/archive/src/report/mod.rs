@@ -6,6 +6,7 @@ mod conclusions;
 mod events;
 pub(crate) mod inherit;
 mod judging;
+mod rescue;
 
 use std::{
     collections::BTreeMap,
@@ -17,6 +18,7 @@ use std::{
 
 use encoding_rs_io::DecodeReaderBytesBuilder;
 pub use events::{Cause, Event, Events, Method, Outcome};
+pub use rescue::{Candidate, Compared, LongGap, Settings};
 use serde::{Deserialize, Serialize};
 use tapebridge_image::{Format, printable};
 use tapebridge_tape::Density;
@@ -72,6 +74,9 @@ pub struct Report {
     pub stop: Option<StopAt>,
     /// The attempts allowed for each failed block.
     pub retries: Option<u32>,
+    /// The run's other options.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub settings: Option<Settings>,
     /// Why it stopped reading.
     pub stop_reason: StopReason,
     /// What cut the run short.
@@ -102,6 +107,26 @@ pub struct Report {
     /// The first hundred tape files whose closing mark came with an error.
     #[serde(default)]
     pub doubtful_marks: Vec<u64>,
+    /// The first thousand gaps that are unusually long, and in which nothing was found.
+    #[serde(default)]
+    pub long_gaps: Vec<LongGap>,
+    /// The first hundred places where a pass found something that the image lacks, and that could
+    /// not be placed. Each is the number of blocks and marks before it.
+    #[serde(default)]
+    pub disputed_gaps: Vec<u64>,
+    /// The blocks in the file of candidates, in its order.
+    #[serde(default)]
+    pub candidates: Vec<Candidate>,
+    /// The most times that any stretch of tape went over the head in the last run.
+    pub most_passes: Option<u32>,
+    /// The limit on passes kept something from being retried.
+    #[serde(default)]
+    pub pass_limit_reached: bool,
+    /// How much of the reel the last run compared with the image that it resumed.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub compared: Option<Compared>,
+    /// The length of the recording as the adapter timed it, if it could.
+    pub measured_feet: Option<f64>,
     /// The nominal length of the recording.
     #[serde(default)]
     pub feet: f64,
@@ -224,6 +249,10 @@ pub struct Merged {
     pub disagreements: Vec<u64>,
     /// The blocks that an image lacks although it has others on both sides.
     pub missed: Vec<u64>,
+    /// The blocks that are flagged because nothing shows where they belong.
+    pub unplaced: Vec<u64>,
+    /// The tape marks, counted from 1, that some images have and as many lack.
+    pub unconfirmed_marks: Vec<u64>,
     /// The images that got furthest were cut short.
     pub cut_short: bool,
 }

@@ -36,6 +36,14 @@ pub enum Reason {
     DoubtfulMarks { count: u64 },
     /// Copies of a block that were all read clean differ.
     Disagreements { count: u64 },
+    /// Gaps are long enough to hide a block, and do not look like erase gaps.
+    SuspectGaps { count: u64 },
+    /// Passes over the reel differ on what lies in these gaps.
+    DisputedGaps { count: u64 },
+    /// Blocks were read clean, and are beside the image because their place is in doubt.
+    UnplacedBlocks { count: u64 },
+    /// Tape marks are in some of the merged images, and missing from as many.
+    UnconfirmedMarks { count: u64 },
     /// The image is not as its report describes it.
     Changed { report: String },
     /// The report cannot be read, so what only it knows is unknown.
@@ -106,6 +114,16 @@ impl fmt::Display for Reason {
             }
             Self::DoubtfulMarks { count } => format!("{} came with an error", counted(*count, "tape mark")),
             Self::Disagreements { count } => format!("clean copies disagree on {}", counted(*count, "block")),
+            Self::SuspectGaps { count } => format!("{} may hide a block", counted(*count, "long gap")),
+            Self::DisputedGaps { count } => {
+                format!("passes differ on what lies in {}", counted(*count, "gap"))
+            }
+            Self::UnplacedBlocks { count } => {
+                format!("{} could not be placed", counted(*count, "clean block"))
+            }
+            Self::UnconfirmedMarks { count } => {
+                format!("the dumps disagree on {}", counted(*count, "tape mark"))
+            }
             Self::Changed { report } => format!("{report} is not of the image as it is now"),
             Self::UnusableReport { error } => format!("{error}; only it says how the dump went"),
             Self::FlagsLost { kept_in } => format!("bad blocks are flagged only in {kept_in}"),

@@ -1,6 +1,7 @@
 //! Dumping and merging, through the real driver and engine on simulated drives.
 
 mod campaign;
+mod measuring;
 mod merging;
 mod nrzi;
 mod reports;

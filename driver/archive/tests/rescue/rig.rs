@@ -13,7 +13,7 @@ use std::{
 
 use tapebridge_archive::{DumpOptions, Dumped, Error, Report, dump, report::Event};
 use tapebridge_protocol::Control;
-use tapebridge_simulator::{Bus, Density, DriveSetup, Model, Recorded, Reel, Simulator, Usb};
+use tapebridge_simulator::{Bus, Damage, Density, DriveSetup, Model, Recorded, Reel, Simulator, Usb};
 use tapebridge_tape::{Adapter, Cable, Link, LinkError, Profile};
 
 pub const MARK: Recorded = Recorded::Mark;
@@ -167,7 +167,18 @@ pub struct Setup {
 }
 
 pub fn setup(model: Model, cable: Cable, density: Density, items: &[Recorded], faults: &str) -> Setup {
+    damaged_setup((model, cable), density, items, faults, None)
+}
+
+pub fn damaged_setup(
+    (model, cable): (Model, Cable),
+    density: Density,
+    items: &[Recorded],
+    faults: &str,
+    damage: Option<Damage>,
+) -> Setup {
     let mut reel = Reel::new(density);
+    damage.into_iter().for_each(|damage| reel.set_damage(damage));
     for item in items {
         match item {
             Recorded::Block { data, bad } => reel.push_block(data, *bad).unwrap(),

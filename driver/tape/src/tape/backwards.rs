@@ -1,17 +1,17 @@
 //! Going back over many blocks and marks without stopping between them.
 
-use super::{Tape, Timing};
+use super::Tape;
 use crate::{Command, Found, Result};
 
 impl Tape {
-    /// Reads `count` blocks and marks in reverse, and gives each to `each` with its timing. It ends
+    /// Reads `count` blocks and marks in reverse, and shows each to `each`, which may ask the tape for its timing. It ends
     /// early if it finds [`Found::LoadPoint`], which `each` is given too.
-    pub fn read_back(&mut self, count: u64, each: impl FnMut(Found, Option<Timing>)) -> Result<()> {
+    pub fn read_back(&mut self, count: u64, each: impl FnMut(Found, &Self)) -> Result<()> {
         self.pass_back(Command::ReadReverse, count, each)
     }
 
     /// As [`read_back`](Self::read_back), for a drive that can only space: the blocks come empty.
-    pub fn space_back(&mut self, count: u64, each: impl FnMut(Found, Option<Timing>)) -> Result<()> {
+    pub fn space_back(&mut self, count: u64, each: impl FnMut(Found, &Self)) -> Result<()> {
         self.pass_back(Command::SpaceReverse, count, each)
     }
 
@@ -19,18 +19,18 @@ impl Tape {
         &mut self,
         command: Command,
         mut left: u64,
-        mut each: impl FnMut(Found, Option<Timing>),
+        mut each: impl FnMut(Found, &Self),
     ) -> Result<()> {
         self.settle()?;
         while left > 0 {
             self.drive.check_interrupt()?;
             let batch = u32::try_from(left).unwrap_or(u32::MAX);
-            let mut deliver = |found: Found, timing| {
+            let mut deliver = |found: Found, tape: &Self| {
                 left = if found == Found::LoadPoint { 0 } else { left.saturating_sub(1) };
-                each(found, timing);
+                each(found, tape);
             };
             if self.blank.is_some() || self.drive.status.load_point {
-                deliver(self.step_back(command)?, self.timing());
+                deliver(self.step_back(command)?, self);
                 continue;
             }
             self.prepare_motion()?;
@@ -41,7 +41,7 @@ impl Tape {
                 match self.interpret(command, completed) {
                     // Backing out of blank tape can take more than one command.
                     Ok(None | Some(Found::Blank)) => {}
-                    Ok(Some(found)) => deliver(found, self.timing()),
+                    Ok(Some(found)) => deliver(found, self),
                     Err(error) if halted => return Err(error),
                     Err(error) => return self.give_up(error),
                 }

@@ -85,6 +85,13 @@ impl Tape {
         self.timekeeper.last
     }
 
+    /// The bytes a second that reading should give, if the profile and the status tell the speed
+    /// and the density.
+    pub fn byte_rate(&self) -> Option<f64> {
+        let (slowest, fastest) = self.drive.speed_range();
+        self.density().filter(|_| slowest == fastest).map(|density| f64::from(density.bpi()) * fastest)
+    }
+
     /// Times a read or space that has ended. The place must still be that from which it began.
     pub(super) fn time(&mut self, command: Command, ending: &Ending) {
         let from_load_point = !command.is_reverse()

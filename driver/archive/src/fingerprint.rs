@@ -14,14 +14,14 @@ pub enum Kind {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Print {
+pub struct Fingerprint {
     pub kind: Kind,
     pub length: u32,
     /// Of the data and the error flag. Journals store it, so the function is fixed.
     pub hash: u64,
 }
 
-impl Print {
+impl Fingerprint {
     pub const MARK: Self = Self { kind: Kind::Mark, length: 0, hash: 0 };
 
     pub fn block(data: &[u8], bad: bool) -> Self {
@@ -36,17 +36,9 @@ impl Print {
         }
     }
 
-    /// Whether one pass may see it and the next not.
+    /// Whether it is a bad block so short that it may be noise in a gap. One with no data is not:
+    /// the drive waited out a block that it could not decode.
     pub fn may_be_noise(self) -> bool {
-        self.kind == Kind::Bad && (self.length as usize) < NOISE_LENGTH
+        self.kind == Kind::Bad && (1..NOISE_LENGTH).contains(&(self.length as usize))
     }
-}
-
-/// Whether two readings, at least one of them bad, look like the same block.
-pub fn resemble(a: &[u8], b: &[u8]) -> bool {
-    let differences = || a.iter().zip(b).map(|(a, b)| a ^ b);
-    let on_one_track = || differences().fold(0, |tracks, bits| tracks | bits).count_ones() <= 1;
-    a.len() == b.len()
-        && !a.is_empty()
-        && (differences().filter(|&bits| bits != 0).count() * 2 <= a.len() || on_one_track())
 }
