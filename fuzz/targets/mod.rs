@@ -2,6 +2,7 @@
 //!
 //! `fuzz/run` gives them to libFuzzer, and `tests/fuzz_cases.rs` runs them on `fuzz/cases`.
 
+mod archives;
 mod bench;
 mod device;
 mod endings;
@@ -12,6 +13,7 @@ mod requests;
 mod script;
 
 use tapebridge_image::Format;
+use tapebridge_unpack::ArchiveFormat;
 
 /// Returns whether the input was sound enough to do its work, which shows that a seed still is.
 pub type Target = fn(&[u8]) -> bool;
@@ -33,6 +35,17 @@ pub const ALL: &[(&str, Target)] = &[
     ("compressed", images::compressed),
     ("labels", images::labels),
     ("reel-set", images::reel_set),
+    ("iebcopy", |bytes| archives::unpack(bytes, ArchiveFormat::Iebcopy)),
+    ("cms-tape-dump", |bytes| archives::unpack(bytes, ArchiveFormat::CmsTapeDump)),
+    ("vmfplc2", |bytes| archives::unpack(bytes, ArchiveFormat::Vmfplc2)),
+    ("vms-backup", |bytes| archives::unpack(bytes, ArchiveFormat::VmsBackup)),
+    ("tops10-backup", |bytes| archives::unpack(bytes, ArchiveFormat::Tops10Backup)),
+    ("tops20-dumper", |bytes| archives::unpack(bytes, ArchiveFormat::Tops20Dumper)),
+    ("its-dump", |bytes| archives::unpack(bytes, ArchiveFormat::ItsDump)),
+    ("dos11", |bytes| archives::unpack(bytes, ArchiveFormat::Dos11)),
+    ("tar", |bytes| archives::unpack(bytes, ArchiveFormat::Tar)),
+    ("cpio", |bytes| archives::unpack(bytes, ArchiveFormat::Cpio)),
+    ("dump", |bytes| archives::unpack(bytes, ArchiveFormat::Dump)),
     ("report", files::report),
     ("resume", files::resume),
     ("profile", files::profile),

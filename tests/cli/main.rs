@@ -15,6 +15,7 @@ mod recordings;
 mod replay;
 mod rescue;
 mod sense;
+mod unpack;
 mod untidy;
 mod verdict;
 mod write;

@@ -53,7 +53,7 @@ pub fn unix_text(bytes: &[u8]) -> String {
 
 /// Chooses members, in any case. `*` matches any characters and `?` matches one.
 ///
-/// It is tried on the whole name, on the path, on each directory above it and on the last part. A
+/// It is tried on the whole name, on the path, on each directory above it and on each part. A
 /// DEC version number may be left off.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Pattern {
@@ -72,7 +72,7 @@ impl Pattern {
         let path = name.parts.join("/");
         fits(&name.shown)
             || fits(&path)
-            || name.parts.last().is_some_and(|last| fits(last))
+            || name.parts.iter().any(|part| fits(part))
             || path.match_indices('/').any(|(at, _)| self.fits(&path[..at]))
     }
 

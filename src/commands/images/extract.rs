@@ -12,9 +12,11 @@ use tapebridge_image::{
     Choice, Contents, Damage, ExtractError, ExtractOptions, Extracted, Extractor, Mode, Packing, Recipe,
     RecordFormat, Survey, Volume, printable_path,
 };
+use tapebridge_unpack::Pattern;
 
 use super::{
     listing::JsonListing,
+    members,
     reels::{Extent, ReelSummary, Reels},
 };
 use crate::{
@@ -37,6 +39,12 @@ pub struct Arguments {
     /// Only these files: numbers as `ls` shows them, ranges such as 3-5, or names with `*`
     #[arg(long = "file", visible_alias = "files", value_name = "FILES", value_delimiter = ',')]
     files: Vec<Choice>,
+    /// Write the members of archives and backups, each archive in a directory of its own
+    #[arg(long, conflicts_with = "raw")]
+    unpack: bool,
+    /// Only these members: a name, a path or a directory, with `*` and `?`. May be repeated
+    #[arg(long = "member", value_name = "PATTERN", requires = "unpack")]
+    patterns: Vec<Pattern>,
     /// Write the blocks as they are
     #[arg(long, conflicts_with_all = ["text", "recfm", "lrecl", "block_prefix", "packing", "charset"])]
     raw: bool,
@@ -101,6 +109,17 @@ pub fn run(arguments: &Arguments, options: &Options) -> anyhow::Result<Outcome> 
         return Err(usage("--charset says how to read text", "add --text"));
     }
     let (directory, later_reels) = arguments.directory_and_later_reels();
+    if arguments.unpack {
+        let (input, patterns, extraction) =
+            (&arguments.input, &arguments.patterns, Some((&**directory, arguments.options())));
+        return members::run(&members::Request {
+            input,
+            later_reels,
+            patterns,
+            extraction,
+            json: options.json,
+        });
+    }
     let (set, mut reels) = Reels::open(&arguments.input, later_reels, Checksum::Compare, None)?;
     let mut extractor = Extractor::of_set(set, directory, arguments.options());
     let mut listing = options.json.then(|| JsonListing::new(io::stdout()));
@@ -138,10 +157,7 @@ pub fn run(arguments: &Arguments, options: &Options) -> anyhow::Result<Outcome> 
         return Err(explain(error, reels.image_in_hand(set)));
     }
     if let Some(choice) = extractor.unmatched().first() {
-        return Err(failure(
-            format!("the image has no file `{choice}`"),
-            "`tapebridge ls` shows the numbers and names",
-        ));
+        return Err(no_such_file(choice));
     }
     if written == 0 {
         note!("the image holds no files");
@@ -161,7 +177,7 @@ fn is_shifted(Extracted { file, .. }: &Extracted) -> bool {
 }
 
 /// `0001-PAYROLL.txt: 2,673 bytes from 1 block (FB 80, cp037)`
-fn describe(extracted: &Extracted) -> String {
+pub fn describe(extracted: &Extracted) -> String {
     let Recipe { packing, record_format, record_length, charset, guessed, .. } = extracted.recipe;
     let length = record_length.map(|length| format!(" {length}")).unwrap_or_default();
     let parts = [
@@ -186,7 +202,11 @@ fn describe(extracted: &Extracted) -> String {
     )
 }
 
-fn explain(error: ExtractError, image: &Path) -> anyhow::Error {
+pub fn no_such_file(choice: &Choice) -> anyhow::Error {
+    failure(format!("the image has no file `{choice}`"), "`tapebridge ls` shows the numbers and names")
+}
+
+pub fn explain(error: ExtractError, image: &Path) -> anyhow::Error {
     match error {
         ExtractError::Write { path, source } if source.kind() == ErrorKind::AlreadyExists => failure(
             format!("{} already exists", printable_path(&path)),

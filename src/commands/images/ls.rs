@@ -5,9 +5,10 @@ use std::io::{self, BufWriter, Write};
 use anyhow::Context;
 use serde::Serialize;
 use tapebridge_archive::verdict::{Checksum, Judgement};
-use tapebridge_image::{Damage, Extras, Format, Survey, Tally, TapeFile, Volume};
+use tapebridge_image::{Damage, Extras, Format, ReelSet, Survey, Tally, TapeFile, Volume};
+use tapebridge_unpack::{ArchiveFormat, Pattern};
 
-use super::{block, listing::JsonListing};
+use super::{block, listing::JsonListing, members};
 use crate::{
     exit::{Outcome, usage},
     input::{self, Input},
@@ -19,6 +20,12 @@ use crate::{
 pub struct Arguments {
     #[command(flatten)]
     input: Input,
+    /// List the members of archives and backups
+    #[arg(long, conflicts_with = "block")]
+    members: bool,
+    /// List only these members: a name, a path or a directory, with `*` and `?`. May be repeated
+    #[arg(long = "member", value_name = "PATTERN", conflicts_with = "block")]
+    patterns: Vec<Pattern>,
     /// Show this block in hex beside its text; blocks count from 0 at the load point
     #[arg(long, value_name = "N")]
     block: Option<u64>,
@@ -28,6 +35,14 @@ pub struct Arguments {
     /// Show the block in hex, even if it holds words or seven-track frames
     #[arg(long, requires = "block", conflicts_with = "octal")]
     hex: bool,
+}
+
+#[derive(Serialize)]
+struct Listed {
+    #[serde(flatten)]
+    file: TapeFile,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    archive: Option<ArchiveFormat>,
 }
 
 #[derive(Serialize)]
@@ -60,7 +75,12 @@ pub fn run(arguments: &Arguments, options: &Options) -> anyhow::Result<Outcome> 
             "choose the block with --block N",
         ));
     }
+    if arguments.members || !arguments.patterns.is_empty() {
+        let (patterns, json) = (&arguments.patterns, options.json);
+        return members::run(&members::Request { input, later_reels: &[], patterns, extraction: None, json });
+    }
     let (reader, mut evidence) = input.open(Checksum::Skip)?;
+    let mut second_reading = ReelSet::from(input.survey(input::fork(&reader, &evidence)));
     let mut survey = input.survey(reader);
     let mut out = BufWriter::new(io::stdout().lock());
     let mut next_file = |survey: &mut Survey| {
@@ -69,7 +89,10 @@ pub fn run(arguments: &Arguments, options: &Options) -> anyhow::Result<Outcome> 
             Some(file) => evidence.add_file(file),
             None => evidence.add_totals(survey),
         }
-        anyhow::Ok(file)
+        let listed = file.map(|file| {
+            members::archive_in(&file, &mut second_reading).map(|archive| Listed { file, archive })
+        });
+        listed.transpose().with_context(|| input::cannot_read(&input.image))
     };
     let judgement;
     if options.json {
@@ -80,15 +103,22 @@ pub fn run(arguments: &Arguments, options: &Options) -> anyhow::Result<Outcome> 
         judgement = evidence.judge();
         listing.finish(&summary(&survey, &judgement))?;
     } else {
-        let mut files = 0;
+        let (mut files, mut has_archive) = (0, false);
         let mut ahead = next_file(&mut survey)?;
         print_heading(&mut out, survey.volume(), ahead.is_some())?;
         while let Some(file) = ahead {
             print_file(&mut out, &file)?;
             files += 1;
+            has_archive |= file.archive.is_some();
             ahead = next_file(&mut survey)?;
         }
         judgement = evidence.judge();
+        if has_archive {
+            writeln!(
+                out,
+                "\n`tapebridge ls --members` lists the files inside, and `tapebridge extract --unpack` writes them."
+            )?;
+        }
         print_totals(&mut out, &survey, files, &judgement)?;
     }
     for warning in survey.reader().extras().warnings() {
@@ -141,7 +171,7 @@ fn print_row(out: &mut impl Write, cells: [&str; 10]) -> io::Result<()> {
     writeln!(out, "{}", row.trim_end())
 }
 
-fn print_file(out: &mut impl Write, file: &TapeFile) -> io::Result<()> {
+fn print_file(out: &mut impl Write, Listed { file, archive }: &Listed) -> io::Result<()> {
     fn cell(value: Option<impl ToString>) -> String {
         value.map_or_else(|| "-".into(), |value| value.to_string())
     }
@@ -163,7 +193,8 @@ fn print_file(out: &mut impl Write, file: &TapeFile) -> io::Result<()> {
         grouped(blocks),
         cell((blocks > 0).then_some(sizes)),
         grouped(bytes),
-        cell(file.contents) + if file.byte_swapped { ", byte-swapped" } else { "" },
+        archive.map_or_else(|| cell(file.contents), |archive| archive.to_string())
+            + if file.byte_swapped { ", byte-swapped" } else { "" },
     ];
     print_row(out, cells.each_ref().map(String::as_str))?;
     if let Some(section) = label.and_then(|label| label.section).filter(|&section| section > 1) {

@@ -5,6 +5,7 @@ mod convert;
 mod extract;
 mod listing;
 mod ls;
+mod members;
 mod reels;
 
 use crate::{exit::Outcome, options::Options};

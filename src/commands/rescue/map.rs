@@ -9,7 +9,7 @@ use tapebridge_archive::{Error, MapOptions, Report, draw_map};
 use tapebridge_image::{NewFile, printable_path, same_file};
 use tapebridge_tape::Density;
 
-use super::explain;
+use super::{explain, summary};
 use crate::{
     exit::Outcome,
     options::Options,
@@ -50,6 +50,7 @@ pub fn run(arguments: &Arguments, options: &Options) -> anyhow::Result<Outcome> 
  "verdict": map.judgement.verdict, "reasons": map.judgement.reasons }))?;
     } else {
         say!("Drew {} in {}.", printable_path(image), printable_path(output))?;
+        summary::damaged_members(&map.judgement)?;
         say!("Verdict: {}.", map.judgement)?;
     }
     Ok(Outcome::Clean)

@@ -2,7 +2,10 @@
 
 use std::path::Path;
 
-use tapebridge_archive::{Report, verdict::Verdict};
+use tapebridge_archive::{
+    Report,
+    verdict::{Judgement, Verdict},
+};
 use tapebridge_image::{printable, printable_path};
 
 use crate::{
@@ -30,6 +33,7 @@ pub fn print(report: &Report, image: &Path, options: &Options) -> anyhow::Result
         None => say!("No logical end was found.")?,
     }
     trouble(report)?;
+    damaged_members(&report.judgement())?;
     for conclusion in &report.conclusions {
         say!("{conclusion}")?;
     }
@@ -77,6 +81,18 @@ fn trouble(report: &Report) -> anyhow::Result<()> {
     }
     if report.bad_blocks > LISTED as u64 {
         say!("  and {} more", grouped(report.bad_blocks - LISTED as u64))?;
+    }
+    Ok(())
+}
+
+pub fn damaged_members(judgement: &Judgement) -> anyhow::Result<()> {
+    let (named, count) = judgement.damaged_members();
+    if count > 0 {
+        say!("The damage touches {} of archives:", counted(count, "member"))?;
+    }
+    named.iter().take(LISTED).try_for_each(|member| say!("  {member}"))?;
+    if count > LISTED as u64 {
+        say!("  and {} more; `tapebridge ls --members` shows them all", grouped(count - LISTED as u64))?;
     }
     Ok(())
 }

@@ -27,6 +27,7 @@ const BODY: Pen = pen(12.5, INK);
 const HEADING: Pen = pen(10.5, FAINT).bold();
 const LINE: f64 = 19.0;
 const LISTED_FILES: usize = 24;
+const LISTED_MEMBERS: usize = 24;
 const LISTED_CONCLUSIONS: usize = 8;
 
 /// What a map is to assume.
@@ -58,6 +59,7 @@ pub fn draw_map(image: &Path, options: &MapOptions) -> Result<Map> {
     let report = report.as_ref();
     let mut evidence = Evidence::with_checked_report(image, report);
     evidence.add_all(Survey::new(flags::open(image, report)?)).reading(image)?;
+    evidence.add_members(flags::open(image, report)?);
     let judgement = evidence.judge();
     let chart = Chart::of(image, report, options.density.or(report.and_then(|report| report.density)))?;
     let name = image.file_name().unwrap_or_default().to_string_lossy();
@@ -69,6 +71,7 @@ pub fn draw_map(image: &Path, options: &MapOptions) -> Result<Map> {
     let mut y = tape::draw(&mut svg, &chart, 178.0);
     y = legend(&mut svg, &chart, y + 18.0);
     y = files(&mut svg, &chart, y + 34.0);
+    y = damaged_members(&mut svg, &judgement, y);
     y = conclusions(&mut svg, report, &judgement, y + 14.0);
     svg.rect(LEFT, y, RIGHT - LEFT, 1.0, RULE);
     let small = pen(10.0, FAINT);
@@ -199,6 +202,24 @@ fn files(svg: &mut Svg, chart: &Chart, mut y: f64) -> f64 {
         y += LINE;
         let more = grouped(chart.file_count - LISTED_FILES as u64);
         svg.text(LEFT + 62.0, y, pen(12.5, FAINT), &format!("and {more} more"));
+    }
+    y + 6.0
+}
+
+fn damaged_members(svg: &mut Svg, judgement: &Judgement, mut y: f64) -> f64 {
+    let (named, count) = judgement.damaged_members();
+    if count == 0 {
+        return y;
+    }
+    y += 28.0;
+    svg.text(LEFT, y, HEADING, "DAMAGED MEMBERS");
+    svg.rect(LEFT, y + 7.0, RIGHT - LEFT, 1.0, RULE);
+    y += 6.0;
+    let more = (count > LISTED_MEMBERS as u64)
+        .then(|| format!("and {} more", grouped(count - LISTED_MEMBERS as u64)));
+    for line in named.iter().take(LISTED_MEMBERS).map(ToString::to_string).chain(more) {
+        y += LINE;
+        svg.text(LEFT, y, BODY, &BODY.fit(&line, RIGHT - LEFT + 100.0));
     }
     y + 6.0
 }

@@ -65,6 +65,7 @@ impl Report {
                     | Reason::CutShort { .. }
                     | Reason::DoubtfulMarks { .. }
                     | Reason::Disagreements { .. }
+                    | Reason::FailedChecksums { .. }
             )
         };
         let reasons = inputs.iter().flat_map(|&(image, report)| reasons_beside(image, report));

@@ -28,7 +28,8 @@ impl Report {
     pub(super) fn judge_with(&mut self, master: &Path) -> Result<()> {
         let mut evidence = Evidence::default();
         let reader = Reader::open_as(master, Format::Simh).reading(master)?;
-        evidence.add_all(Survey::new(reader)).reading(master)?;
+        evidence.add_all(Survey::new(reader.fork())).reading(master)?;
+        evidence.add_members(reader);
         evidence.judge().reasons.into_iter().for_each(|reason| self.add_reason(reason));
         self.judge();
         Ok(())

@@ -7,7 +7,7 @@ use std::{
 
 use tapebridge_image::{Format, Problem, Reader, Survey, TapeFile, printable_path};
 
-use super::{Judgement, Reason, add_once};
+use super::{Judgement, MemberDamage, Reason, add_once};
 use crate::{
     Report,
     error::{Error, Result},
@@ -122,6 +122,12 @@ impl Evidence {
         }
         self.add_totals(&survey);
         Ok(())
+    }
+
+    /// After [`add_all`](Self::add_all), names the members of archives that the damage touches.
+    pub(crate) fn add_members(&mut self, reader: Reader) {
+        let is_damaged = self.bad_blocks + self.damaged_files > 0;
+        MemberDamage::of_reading(reader, is_damaged).into_iter().for_each(|reason| self.add(reason));
     }
 
     /// Makes the verdict one on the files that were added. That the dump was cut short does not

@@ -15,12 +15,14 @@
 //! ```
 
 mod evidence;
+mod members;
 mod reason;
 
 use std::{fmt, path::Path};
 
 pub(crate) use evidence::reasons_beside;
 pub use evidence::{Checksum, Evidence};
+pub use members::{DamagedMember, MemberDamage};
 pub use reason::Reason;
 pub(crate) use reason::add_once;
 use serde::Serialize;
@@ -76,6 +78,15 @@ impl Judgement {
     pub(crate) fn of(mut reasons: Vec<Reason>) -> Self {
         reasons.sort_by_key(|reason| std::cmp::Reverse(reason.verdict()));
         Self { verdict: Verdict::of(&reasons), reasons }
+    }
+
+    /// The damaged members that are named, and how many there are in all.
+    pub fn damaged_members(&self) -> (&[DamagedMember], u64) {
+        let found = self.reasons.iter().find_map(|reason| match reason {
+            Reason::DamagedMembers { count, named } => Some((&named[..], *count)),
+            _ => None,
+        });
+        found.unwrap_or_default()
     }
 }
 

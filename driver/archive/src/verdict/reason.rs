@@ -9,7 +9,7 @@ use std::{fmt, mem::discriminant};
 use serde::{Deserialize, Serialize};
 use tapebridge_image::counted;
 
-use super::Verdict;
+use super::{DamagedMember, Verdict};
 use crate::report::StopReason;
 
 /// Why an image is not whole.
@@ -52,6 +52,12 @@ pub enum Reason {
     FlagsLost { kept_in: String },
     /// Blocks were split, masked or left out to fit another format.
     AlteredBlocks { count: u64 },
+    /// Members of archives have bytes missing or in doubt. The first hundred are named.
+    DamagedMembers { count: u64, named: Vec<DamagedMember> },
+    /// Members fail their archive's own checksums, in blocks that look good.
+    FailedChecksums { count: u64 },
+    /// An archive lacks its start, its end or something between, so members may be lost.
+    IncompleteArchive { first: String },
     /// A reason in a report from a later version.
     #[serde(other)]
     Unknown,
@@ -73,6 +79,7 @@ impl Reason {
             Self::NothingFound
                 | Self::BadBlocks { .. }
                 | Self::DamagedFiles { .. }
+                | Self::DamagedMembers { .. }
                 | Self::BrokenFraming { .. }
                 | Self::BlocksAfterEnd { .. }
         )
@@ -130,6 +137,9 @@ impl fmt::Display for Reason {
             Self::AlteredBlocks { count } => {
                 format!("{} changed to fit the format", counted(*count, "block"))
             }
+            Self::DamagedMembers { count, .. } => counted(*count, "damaged member"),
+            Self::FailedChecksums { count } => format!("a wrong checksum in {}", counted(*count, "member")),
+            Self::IncompleteArchive { first } => first.clone(),
             Self::Unknown => "the report gives a reason that this version does not know".into(),
         };
         formatter.write_str(&words)

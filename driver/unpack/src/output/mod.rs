@@ -247,7 +247,7 @@ impl<'a> Output<'a> {
         member.size = target.size;
         member.damage.extend(&target.damage);
         member.output = target.output.as_deref().map(PathBuf::from);
-        if member.output.is_none() && self.directory.is_some() && target.size > 0 && self.is_choosing() {
+        if member.output.is_none() && self.directory.is_some() && self.is_choosing() {
             member.damage.push(Fault { start: 0, end: target.size, cause: Cause::Missing });
             member.notes.push("its bytes are under the name that it links to; choose that member too".into());
         }

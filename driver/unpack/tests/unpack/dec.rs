@@ -113,14 +113,18 @@ pub fn tops20(blocking: usize) -> Vec<Item> {
     reel(pdp10::dumper_reel(&dumper_records(), 1, 1, blocking))
 }
 
-#[test]
-fn tops10_gives_words_or_text_with_or_without_checksums() {
-    let mut unchecked = backup_records();
-    unchecked.iter_mut().for_each(|record| {
+pub fn tops10_unchecked() -> Vec<Item> {
+    let mut records = backup_records();
+    for record in &mut records {
         record.resize(544, 0);
         record[3] |= 1 << 33;
-    });
-    for items in [tops10(), reel(pdp10::backup_reel(&unchecked, 1, 1))] {
+    }
+    reel(pdp10::backup_reel(&records, 1, 1))
+}
+
+#[test]
+fn tops10_gives_words_or_text_with_or_without_checksums() {
+    for items in [tops10(), tops10_unchecked()] {
         let got = unpacked(&items).sound();
         assert_eq!(got.read("0001/DSKB/1,4/A.TXT"), core_dump(&ascii("one\r\n\0two\r\n")));
         assert_eq!(got.date("DSKB:[1,4]C.REL"), NOON);

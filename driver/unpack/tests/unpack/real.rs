@@ -1,6 +1,6 @@
 //! Real images from `$SHARED/archives`, which tests/archives/run brings in.
 
-use std::{collections::BTreeMap, fs, path::PathBuf, sync::Mutex, thread};
+use std::{collections::BTreeMap, fs, path::PathBuf};
 
 use serde_json::Value;
 use sha2::{Digest, Sha256};
@@ -17,13 +17,11 @@ fn images() -> Vec<(Value, Vec<Item>)> {
         PathBuf::from(std::env::var_os("SHARED").expect("SHARED names a directory")).join("archives");
     let manifest: Value =
         serde_json::from_slice(&fs::read(directory.join("manifest.json")).unwrap()).unwrap();
-    let entries =
-        manifest.as_array().or(manifest.as_object().and_then(|all| all.values().find_map(Value::as_array)));
     let read = |entry: &Value| {
         let reader = Reader::open_input(directory.join(entry["file"].as_str().unwrap()), None).unwrap();
         (entry.clone(), reader.map_while(Result::ok).collect())
     };
-    entries.unwrap().iter().filter(|entry| entry["member_count"] != 0).map(read).collect()
+    manifest.as_array().unwrap().iter().filter(|entry| entry["member_count"] != 0).map(read).collect()
 }
 
 fn sha256(bytes: &[u8]) -> String {
@@ -94,21 +92,12 @@ fn every_member_is_exact_or_reported_whichever_block_is_spoilt() {
     let only = std::env::var("IMAGE").unwrap_or_default();
     let mut images = images();
     images.retain(|(entry, _)| entry["file"].as_str().unwrap().contains(&only));
-    images.sort_by_key(|(_, items)| items.len());
     assert!(!images.is_empty());
-    let (images, failures) = (Mutex::new(images), Mutex::new(Vec::new()));
-    let next = || images.lock().unwrap().pop();
-    let work = || {
-        while let Some((entry, items)) = next() {
-            let (found, tried) = Sample::new(entry["file"].as_str().unwrap(), &items).sweep(seed, ways);
-            println!("{}: {tried} spoilt copies, {} failures", entry["file"], found.len());
-            failures.lock().unwrap().extend(found);
-        }
-    };
-    thread::scope(|scope| {
-        scope.spawn(work);
-        work();
-    });
-    let failures = failures.into_inner().unwrap();
+    let mut failures = Vec::new();
+    for (entry, items) in &images {
+        let (found, tried) = Sample::new(entry["file"].as_str().unwrap(), items).sweep(seed, ways);
+        println!("{}: {tried} spoilt copies, {} failures", entry["file"], found.len());
+        failures.extend(found);
+    }
     assert!(failures.is_empty(), "{}", failures.join("\n"));
 }

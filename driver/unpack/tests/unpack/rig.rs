@@ -22,7 +22,7 @@ pub fn spoil(items: &mut [Item], index: usize, change: impl FnOnce(&mut Vec<u8>)
     *bad = true;
 }
 
-pub fn image(items: &[Item]) -> Vec<u8> {
+pub fn image<'a>(items: impl IntoIterator<Item = &'a Item>) -> Vec<u8> {
     let mut writer = Writer::new(Vec::new(), Format::Simh);
     for item in items {
         match item {
@@ -33,9 +33,12 @@ pub fn image(items: &[Item]) -> Vec<u8> {
     writer.finish().unwrap()
 }
 
+fn survey(image: Vec<u8>) -> Survey {
+    Survey::new(Reader::from_bytes(image, Some(Format::Simh)).unwrap())
+}
+
 pub fn reel_set(reels: &[&[Item]]) -> ReelSet {
-    let survey = |items: &&[Item]| Survey::new(Reader::from_bytes(image(items), Some(Format::Simh)).unwrap());
-    ReelSet::new(reels.iter().map(survey).collect()).unwrap()
+    ReelSet::new(reels.iter().map(|items| survey(image(*items))).collect()).unwrap()
 }
 
 pub struct Unpacked {
@@ -59,10 +62,18 @@ pub fn unpacked_as_text(items: &[Item]) -> Unpacked {
 }
 
 pub fn unpacked_with(reels: &[&[Item]], options: &Options) -> Unpacked {
+    run(reel_set(reels), options)
+}
+
+pub fn unpacked_image(image: Vec<u8>) -> Unpacked {
+    run(survey(image).into(), &Options::default())
+}
+
+fn run(mut reels: ReelSet, options: &Options) -> Unpacked {
     let directory = TempDir::new().unwrap();
     let (mut formats, mut members, mut remarks, mut damage, mut other_files) =
         (vec![], vec![], vec![], vec![], 0);
-    unpack(&mut reel_set(reels), directory.path(), options, |finding| {
+    unpack(&mut reels, directory.path(), options, |finding| {
         match finding {
             Finding::Archive(archive) => formats.push(archive.format),
             Finding::Member(member) => members.push(member.clone()),

@@ -1,12 +1,15 @@
 //! Spoils each block of a sample in turn. Every member must come out exact, or be reported.
 
-use std::collections::HashSet;
+use std::{
+    collections::{HashMap, HashSet},
+    thread,
+};
 
 use fastrand::Rng;
 use tapebridge_image::Item;
 use tapebridge_unpack::{ArchiveFormat, Cause, Member};
 
-use crate::rig::{Unpacked, good, spoil, unpacked};
+use crate::rig::{Unpacked, good, image, spoil, unpacked, unpacked_image};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Spoiling {
@@ -29,36 +32,39 @@ pub const SPOILINGS: [Spoiling; 9] =
     [Garbled, Wiped, Empty, Short, ShortUnflagged, Dropped, NoiseBefore, FalseMarkBefore, ChangedUnflagged];
 
 impl Spoiling {
-    fn apply(self, items: &mut Vec<Item>, index: usize, random: &mut Rng) {
-        let Item::Block { data, .. } = &mut items[index] else { unreachable!() };
+    /// `items` is the one block.
+    fn apply(self, items: &mut Vec<Item>, random: &mut Rng) {
+        let Item::Block { data, .. } = &mut items[0] else { unreachable!() };
         let length = data.len();
         match self {
-            Garbled => spoil(items, index, |data| {
-                (0..4).for_each(|_| data[random.usize(..length)] ^= random.u8(1..))
-            }),
-            Wiped => spoil(items, index, |data| random.fill(data)),
-            Empty => spoil(items, index, Vec::clear),
-            Short => spoil(items, index, |data| data.truncate(random.usize(1..length))),
+            Garbled => {
+                spoil(items, 0, |data| (0..4).for_each(|_| data[random.usize(..length)] ^= random.u8(1..)))
+            }
+            Wiped => spoil(items, 0, |data| random.fill(data)),
+            Empty => spoil(items, 0, Vec::clear),
+            Short => spoil(items, 0, |data| data.truncate(random.usize(1..length))),
             ShortUnflagged => data.truncate(random.usize(1..length)),
-            Dropped => drop(items.remove(index)),
+            Dropped => drop(items.remove(0)),
             NoiseBefore => {
                 let data = crate::made::bytes(random.u64(..), random.usize(1..12));
-                items.insert(index, Item::Block { data, bad: random.bool() })
+                items.insert(0, Item::Block { data, bad: random.bool() })
             }
-            FalseMarkBefore => items.insert(index, Item::Mark),
+            FalseMarkBefore => items.insert(0, Item::Mark),
             // The top half of a word's fifth frame is not data.
             ChangedUnflagged => data[random.usize(..length)] ^= 1 << random.u8(..4),
         }
     }
 
     /// Whether the format has anything that could show this, as docs/unpacking.md says.
-    fn can_show(self, formats: &[ArchiveFormat], spoilt: &[Item]) -> bool {
+    fn can_show<'a>(self, formats: &[ArchiveFormat], spoilt: impl Iterator<Item = &'a Item>) -> bool {
         use ArchiveFormat::*;
         let has = |wanted: &[ArchiveFormat]| formats.iter().any(|format| wanted.contains(format));
         match self {
             ChangedUnflagged => has(&[VmsBackup, Tops10Backup, Tops20Dumper]),
             ShortUnflagged => !has(&[ItsDump]),
-            Dropped => !(has(&[ItsDump, Dos11]) || has(&[Tar]) && is_unbroken_tar(spoilt)),
+            Dropped => {
+                !(has(&[ItsDump, Dos11]) || has(&[Tar]) && is_unbroken_tar(&Vec::from_iter(spoilt.cloned())))
+            }
             _ => true,
         }
     }
@@ -93,18 +99,17 @@ pub struct Sample<'a> {
     items: &'a [Item],
     formats: Vec<ArchiveFormat>,
     files: Vec<(Member, Vec<u8>)>,
+    /// Where each name is in `files`.
+    places: HashMap<String, Vec<usize>>,
     longest_block: usize,
 }
 
+/// Each member that has bytes or damage, with its bytes.
 fn files(unpacked: &Unpacked) -> Vec<(Member, Vec<u8>)> {
-    let is_file =
-        |member: &&Member| member.size > 0 || member.is_damaged() || unpacked.contents(member).is_some();
-    unpacked
-        .members
-        .iter()
-        .filter(is_file)
-        .map(|member| (member.clone(), unpacked.contents(member).unwrap_or_default()))
-        .collect()
+    let file = |member: &Member| {
+        Some((member.clone(), unpacked.contents(member).or(member.is_damaged().then(Vec::new))?))
+    };
+    unpacked.members.iter().filter_map(file).collect()
 }
 
 impl<'a> Sample<'a> {
@@ -112,47 +117,66 @@ impl<'a> Sample<'a> {
         let whole = unpacked(items);
         let length = |item: &Item| if let Item::Block { data, .. } = item { data.len() } else { 0 };
         let longest_block = items.iter().map(length).max().unwrap();
-        Self { name, items, files: files(&whole), formats: whole.formats, longest_block }
+        let (files, mut places) = (files(&whole), HashMap::<_, Vec<_>>::new());
+        files
+            .iter()
+            .enumerate()
+            .for_each(|(place, (member, _))| places.entry(member.name.clone()).or_default().push(place));
+        Self { name, items, files, places, formats: whole.formats, longest_block }
     }
 
     /// Spoils each block in `count` of the ways, and says what went wrong and how many were tried.
     pub fn sweep(&self, seed: u64, count: usize) -> (Vec<String>, usize) {
-        let (mut failures, mut tried) = (Vec::new(), 0);
-        for index in (0..self.items.len()).filter(|&index| self.items[index] != Item::Mark) {
-            let mut random = Rng::with_seed(seed << 32 | index as u64);
-            let mut spoilings = SPOILINGS;
-            random.shuffle(&mut spoilings);
-            let spoilt = spoilings.into_iter().filter_map(|spoiling| {
-                let mut items = self.items.to_vec();
-                spoiling.apply(&mut items, index, &mut random);
-                spoiling.can_show(&self.formats, &items).then_some((spoiling, items))
-            });
-            for (spoiling, items) in spoilt.take(count) {
-                tried += 1;
-                if let Err(failure) = self.check(&unpacked(&items), spoiling) {
-                    failures
-                        .push(format!("{}, seed {seed}, item {index} {spoiling:?}: {failure}", self.name));
-                }
-            }
-        }
-        (failures, tried)
+        let half = |first: usize| -> Vec<Result<(), String>> {
+            let blocks =
+                (first..self.items.len()).step_by(2).filter(|&index| self.items[index] != Item::Mark);
+            blocks.flat_map(|index| self.spoil_block(index, seed, count)).collect()
+        };
+        let results = thread::scope(|scope| {
+            let odd = scope.spawn(|| half(1));
+            [half(0), odd.join().unwrap()].concat()
+        });
+        (results.iter().filter_map(|result| result.clone().err()).collect(), results.len())
+    }
+
+    fn spoil_block(&self, index: usize, seed: u64, count: usize) -> Vec<Result<(), String>> {
+        let mut random = Rng::with_seed(seed << 32 | index as u64);
+        let mut spoilings = SPOILINGS;
+        random.shuffle(&mut spoilings);
+        let results = spoilings.into_iter().filter_map(|spoiling| {
+            let mut changed = vec![self.items[index].clone()];
+            spoiling.apply(&mut changed, &mut random);
+            let items = || self.items[..index].iter().chain(&changed).chain(&self.items[index + 1..]);
+            let result = spoiling
+                .can_show(&self.formats, items())
+                .then(|| self.check(&unpacked_image(image(items())), spoiling))?;
+            Some(result.map_err(|failure| {
+                format!("{}, seed {seed}, item {index} {spoiling:?}: {failure}", self.name)
+            }))
+        });
+        results.take(count).collect()
     }
 
     fn check(&self, got: &Unpacked, spoiling: Spoiling) -> Result<(), String> {
-        let files = files(got);
+        let (files, mut is_exact) = (files(got), vec![false; self.files.len()]);
         for (member, bytes) in &files {
-            let mut originals =
-                self.files.iter().filter(|(original, _)| original.name == member.name).peekable();
+            let places = self.places.get(&member.name).map_or(&[][..], Vec::as_slice);
             // Where a directory is lost, a dump's files go by their inodes.
-            let is_renamed = originals.peek().is_none() && member.name.starts_with("inode");
-            let is_right = match member.damage.iter().any(|fault| fault.cause == Cause::Header) {
-                true => true,
-                false if is_renamed => self.files.iter().any(|(_, original)| agrees(member, bytes, original)),
-                false => {
-                    bytes.is_empty() && member.is_damaged()
-                        || originals.any(|(_, original)| agrees(member, bytes, original))
-                }
+            let is_renamed = places.is_empty() && member.name.starts_with("inode");
+            let is_right = member.damage.iter().any(|fault| fault.cause == Cause::Header)
+                || bytes.is_empty() && member.is_damaged()
+                || places.iter().any(|&place| agrees(member, bytes, &self.files[place].1))
+                || is_renamed && self.files.iter().any(|(_, original)| agrees(member, bytes, original));
+            // Where the header of an archive inside another is lost, its members come out.
+            let is_nested = || {
+                self.files.iter().any(|(_, original)| {
+                    contains(original, member.name.as_bytes()) && contains(original, bytes)
+                })
             };
+            let is_right = is_right || places.is_empty() && is_nested();
+            if !member.is_damaged() && places.len() == 1 {
+                is_exact[places[0]] = true;
+            }
             if !is_right {
                 return Err(format!("{} is wrong outside {:?}", member.name, member.damage));
             }
@@ -166,8 +190,9 @@ impl<'a> Sample<'a> {
         }
         // Damage stays local: only the members at each end of the block can reach far beyond it.
         let survives = |bytes: &Vec<u8>| files.iter().any(|(_, got)| got.starts_with(bytes));
+        let others = self.files.iter().zip(is_exact).filter(|(_, is_exact)| !is_exact);
         let harmed: HashSet<_> =
-            self.files.iter().map(|(_, bytes)| bytes).filter(|bytes| !survives(bytes)).collect();
+            others.map(|((_, bytes), _)| bytes).filter(|bytes| !survives(bytes)).collect();
         let mut sizes: Vec<usize> = harmed.iter().map(|bytes| bytes.len()).collect();
         sizes.sort();
         if sizes.iter().rev().skip(2).sum::<usize>() > self.longest_block
@@ -177,6 +202,10 @@ impl<'a> Sample<'a> {
         }
         Ok(())
     }
+}
+
+fn contains(whole: &[u8], part: &[u8]) -> bool {
+    part.is_empty() || whole.windows(part.len()).any(|window| window == part)
 }
 
 /// Whether each byte is the original's, or is reported.

@@ -20,7 +20,7 @@ pub enum Entry {
     Member(Box<Placement>),
     /// A header that stands for no member, with where the next one is.
     Other(u64),
-    /// The end of the archive, with where its padding stops.
+    /// The end of the archive, with where its padding starts.
     End(u64),
 }
 
@@ -67,8 +67,12 @@ pub fn unpack<C: Chain>(stream: Option<Stream<C>>, out: &mut Output) -> Result<(
     let mut next = Some(0);
     while let Some(offset) = next {
         next = walk.step(offset, out)?;
-        if let Some(block) = walk.stream.noise.take() {
-            out.remark(format!("bad block {block} was taken for noise"))?;
+        match walk.stream.noise.take() {
+            Some((block, true)) => {
+                out.damage(format!("block {block} is noise, or all that is left of some members"))?
+            }
+            Some((block, false)) => out.remark(format!("block {block} was taken for noise"))?,
+            None => {}
         }
     }
     walk.confirm(out)?;
@@ -110,8 +114,11 @@ impl<C: Chain> Walk<'_, '_, C> {
         let exposed = self.stream.block_end(offset).clamp(data.start, data.end)..data.end;
         let is_nested = data.end - data.start >= 2 * RECORD as u64 && self.stream.is_header_at(data.start);
         let holds_target = header.kind == MemberKind::SymbolicLink && header.link.is_none();
-        let mut draft =
-            if holds_target || sum.is_some() { out.readable_draft(&header) } else { out.draft(&header) };
+        let mut draft = if holds_target || sum.is_some() || identity.is_some() {
+            out.readable_draft(&header)
+        } else {
+            out.draft(&header)
+        };
         draft.fill_to(earlier, Some(Cause::Missing));
         let exposed_offset = draft.length() + (exposed.start - data.start);
         let size = draft.length() + (data.end - data.start);
@@ -158,6 +165,15 @@ impl<C: Chain> Walk<'_, '_, C> {
         self.stream.header_within(exposed.start.max(start)..exposed.end)
     }
 
+    /// Where the next header would be after the commonest loss. It is all that tells the header from
+    /// those of an archive inside the last member.
+    fn header_one_block_before(&mut self, offset: u64) -> Option<u64> {
+        let exposed = &self.last.as_ref()?.exposed;
+        let earlier =
+            offset.checked_sub(self.stream.block_length()).filter(|earlier| *earlier >= exposed.start)?;
+        self.stream.header_within(earlier..earlier + 1)
+    }
+
     fn go_back(&mut self, header: u64, out: &mut Output) -> Result<Option<u64>, Error> {
         self.distrust_last();
         self.confirm(out)?;
@@ -171,7 +187,7 @@ impl<C: Chain> Walk<'_, '_, C> {
         let header_length = self.stream.framing.header_length().min(RECORD) as u64;
         let is_explained = self.stream.doubt(offset..offset + header_length).is_some();
         if !is_explained {
-            if let Some(earlier) = self.swallowed_header(0) {
+            if let Some(earlier) = self.swallowed_header(0).or_else(|| self.header_one_block_before(offset)) {
                 return self.go_back(earlier, out);
             }
             // A member that is cut short is sound up to the cut, unless it ran into the closing zeros.
@@ -198,9 +214,24 @@ impl<C: Chain> Walk<'_, '_, C> {
         out.lost_near(block).map(|()| found)
     }
 
+    /// Old versions fill out the last block with what the one before held, headers and all.
+    fn padding_end(&mut self, start: u64) -> u64 {
+        let (end, length) =
+            (self.stream.block_end(start - 1).max(start), self.stream.framing.header_length());
+        let has_new_header = (start..end).step_by(self.stream.framing.alignment()).any(|at| {
+            self.stream.is_header_at(at) && {
+                let header = self.stream.get(at, length.min((end - at) as usize)).into_owned();
+                let earlier = at.checked_sub(self.stream.block_length());
+                earlier.is_none_or(|earlier| *self.stream.get(earlier, header.len()) != header)
+            }
+        });
+        if has_new_header { start } else { end }
+    }
+
     /// Looks at what follows the end: padding, another archive, or the rest of this one.
     fn after_end(&mut self, offset: u64, out: &mut Output) -> Result<Option<u64>, Error> {
         self.stream.is_closed = true;
+        let offset = self.padding_end(offset);
         if self.stream.get(offset, 1).is_empty() {
             return Ok(None);
         }
@@ -213,7 +244,7 @@ impl<C: Chain> Walk<'_, '_, C> {
         let found = self.stream.next_header(offset, &mut passed);
         match (found, passed.length()) {
             (None, 0) => {}
-            (Some(next), 0) if next == 0 || self.stream.block_end(next - 1) == next => {
+            (Some(next), 0) if self.stream.block_end(next - 1) == next => {
                 out.remark(format!("another archive follows at block {}", self.stream.block_number(next)))?
             }
             _ => {

@@ -167,7 +167,7 @@ impl Chain for Variant {
         let name = stream.get(name_start, fixed.name_length);
         let name = unix_text(name.strip_suffix(&[0]).filter(|text| text.len() + 1 == fixed.name_length)?);
         if name == "TRAILER!!!" {
-            return Some(Entry::End(stream.block_end(start - 1)));
+            return Some(Entry::End(start));
         }
         let kind = kind_of(fixed.mode as u32);
         let shares_data = variant == Variant::Hexadecimal && kind == MemberKind::File && fixed.links > 1;

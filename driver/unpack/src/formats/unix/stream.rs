@@ -17,7 +17,9 @@ pub const RECORD: usize = 512;
 /// How far back a header is looked for, when lost blocks have brought it forward.
 const LOOKBACK: u64 = 1 << 20;
 /// The most that is filled in for one short block.
-const LONGEST_FILL: usize = 1 << 20;
+const LONGEST_FILL: usize = 128 << 10;
+/// Past this many more odd blocks, where a header falls says nothing of the first.
+const MOST_ODD_BLOCKS: usize = 16;
 
 /// How a format's headers are known.
 pub trait Framing {
@@ -95,8 +97,8 @@ pub struct Stream<'a, 'tape, F> {
     pub is_closed: bool,
     /// Nothing before this is searched again, which bounds the work.
     searched: u64,
-    /// The last bad block that was passed over as noise.
-    pub noise: Option<u64>,
+    /// The last block that was passed over as noise, and whether it is long enough to have been more.
+    pub noise: Option<(u64, bool)>,
 }
 
 impl<'a, 'tape, F: Framing> Stream<'a, 'tape, F> {
@@ -204,7 +206,9 @@ impl<'a, 'tape, F: Framing> Stream<'a, 'tape, F> {
             if is_end || is_data && self.is_header_at(at) {
                 break (!is_end).then_some(at);
             }
-            at += step as u64;
+            let (rest_of_span, _) = self.pieces(at..u64::MAX).next().unwrap_or_default();
+            let zeros = rest_of_span.iter().take_while(|&&byte| byte == 0).count();
+            at += (zeros / step * step).max(step) as u64;
             if is_data {
                 data_end = at;
             }
@@ -253,8 +257,9 @@ impl<'a, 'tape, F: Framing> Stream<'a, 'tape, F> {
         }
         let mut block = self.tape.next_block()?;
         let place = self.place_for(&block);
-        if place == 0 && block.bad {
-            self.noise = Some(block.number);
+        if place == 0 && (block.bad || !block.data.is_empty()) {
+            let held_header = self.expected < self.end + self.block_length();
+            self.noise = Some((block.number, held_header && !block.is_scrap()));
         }
         if self.is_swapped {
             block.data = swapped(&block.data);
@@ -334,8 +339,8 @@ impl<'a, 'tape, F: Framing> Stream<'a, 'tape, F> {
     /// Whether the expected header turns up in later blocks, if the one in hand takes `place` bytes.
     fn would_find_header(&mut self, place: usize) -> bool {
         let Some(mut skip) = self.expected.checked_sub(self.end + place as u64) else { return false };
-        let (mut bytes, mut index) = (Vec::new(), 0);
-        while bytes.len() < self.framing.header_length() {
+        let (mut bytes, mut index, mut odd_blocks) = (Vec::new(), 0, 0);
+        while bytes.len() < self.framing.header_length() && odd_blocks < MOST_ODD_BLOCKS {
             let Some(block) = self.tape.peek(index) else { break };
             if skip < block.data.len() as u64 {
                 let data = if self.is_swapped { &swapped(&block.data) } else { &block.data };
@@ -343,6 +348,7 @@ impl<'a, 'tape, F: Framing> Stream<'a, 'tape, F> {
             }
             skip = skip.saturating_sub(block.data.len() as u64);
             index += 1;
+            odd_blocks += usize::from(block.data.len() != self.usual_length);
         }
         self.framing.is_header(&bytes)
     }

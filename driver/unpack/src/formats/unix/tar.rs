@@ -211,7 +211,7 @@ fn pax_records(mut data: &[u8]) -> impl Iterator<Item = (&[u8], &[u8])> {
     })
 }
 
-/// Two records of zeros end an archive. Old versions fill out the block with what the one before held.
+/// Two records of zeros end an archive.
 fn end(stream: &mut Stream<Extensions>, offset: u64) -> Option<Entry> {
     let after = offset + 2 * RECORD as u64;
     if !is_zeros(&stream.get(offset, RECORD)) || stream.doubt(offset..offset + RECORD as u64).is_some() {
@@ -222,12 +222,5 @@ fn end(stream: &mut Stream<Extensions>, offset: u64) -> Option<Entry> {
         stream.is_closed = was_closed;
         return None;
     }
-    let block_end = stream.block_end(after - 1).max(after);
-    let is_new_header = |at: u64| {
-        let record = stream.get(at, RECORD).into_owned();
-        let earlier = at.checked_sub(stream.block_length());
-        is_header(&record) && earlier.is_none_or(|earlier| *stream.get(earlier, RECORD) != record)
-    };
-    let has_more = (after..block_end).step_by(RECORD).any(is_new_header);
-    Some(Entry::End(if has_more { after } else { block_end }))
+    Some(Entry::End(after))
 }

@@ -20,6 +20,7 @@ const CMS: &[u8] = b"\x02\xC3\xD4\xE2";
 const CMS_NAME: &[u8] = b"\x02\xC3\xD4\xE2\xD5";
 const DISK_BLOCK: usize = 800;
 const PLC_BLOCK: usize = 5 * DISK_BLOCK;
+const LONGEST_BLOCK: usize = 65_535;
 /// No header is longer, but for the older TAPE DUMP's.
 const LONGEST_HEADER: usize = 100;
 
@@ -185,7 +186,12 @@ impl Format for TapeDump {
                 // Only a file's last block may be short.
                 let is_last = tape.peek(0).is_none_or(|next| !is_data(next));
                 let (_, draft) = open.get_or_insert_with(new);
-                add_data(draft, &block, is_data(&block), (!is_sound || !is_last).then_some(full));
+                add_data(
+                    draft,
+                    &block,
+                    is_data(&block),
+                    (!is_sound || !is_last).then_some(full.min(LONGEST_BLOCK)),
+                );
             }
         }
         open.map_or(Ok(()), |(first_block, draft)| deliver_unnamed(first_block, draft, out))

@@ -94,8 +94,9 @@ impl Library {
                 [6, 8, 10, 12, 14].map(|at| u32::from(extent.be16(at)));
             self.extents.push([cylinder, head, tracks]);
             if self.tracks_in_cylinder == 0 && last_cylinder > cylinder {
-                self.tracks_in_cylinder =
-                    (tracks + head).saturating_sub(last_head + 1) / (last_cylinder - cylinder);
+                self.tracks_in_cylinder = ((tracks + head).saturating_sub(last_head + 1)
+                    / (last_cylinder - cylinder))
+                    .min(u16::MAX.into());
             }
         }
     }
