@@ -55,13 +55,10 @@ pub fn either_way(bytes: &[u8], test: impl Fn(&[u8]) -> bool) -> bool {
     test(bytes) || test(&swapped(bytes))
 }
 
-/// Whether a header lies near the start of a file; or further on, if the start is spoilt.
+/// Whether a header lies anywhere in blocks that could be a stream's, as when its start is lost.
 pub fn has_header(blocks: &[&Block], holds_one: impl Fn(&[u8]) -> bool) -> bool {
-    let searched = if blocks.first().is_some_and(|block| is_plausible(block)) { 2 } else { blocks.len() };
-    blocks
-        .iter()
-        .take(searched)
-        .any(|block| block.data.len() >= RECORD && either_way(&block.data, &holds_one))
+    let could_be_stream = |block: &&&Block| block.bad || is_plausible(block);
+    blocks.iter().filter(could_be_stream).any(|block| either_way(&block.data, &holds_one))
 }
 
 fn is_plausible(block: &Block) -> bool {
