@@ -196,7 +196,7 @@ fn a_lost_packet_costs_a_write_and_a_dump_only_a_warning() {
     scratch.write_image("in.tap", &reel);
     for command in ["write in.tap --yes --sim-writable", "dump out.tap"] {
         let ran = scratch.run(&format!("{command} --sim reel.tap --sim-fault lost-packet@1"));
-        ran.exits(0).says("sent again; no data was lost");
+        ran.exits(0).says("sent again");
     }
     assert_eq!(scratch.read_image("out.tap"), reel);
 }

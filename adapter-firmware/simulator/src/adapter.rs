@@ -1,5 +1,7 @@
 //! The real engine between a modelled USB and a modelled cable.
 
+mod mended;
+
 use std::{
     collections::VecDeque,
     io::Read,
@@ -8,9 +10,10 @@ use std::{
 };
 
 use tapebridge_engine::{Engine, MEMORY, Port};
-use tapebridge_protocol::{Control, Link, LinkError, Offering, VERSION, host::MendingLink, usb};
+use tapebridge_protocol::{Control, Link, LinkError, VERSION, usb};
 
-use crate::{Bus, Noise, Tally, lost_packet::LostPackets, port::SimPort, units::MS};
+pub use self::mended::Simulator;
+use crate::{Bus, Noise, lost_packet::LostPackets, port::SimPort, units::MS};
 
 /// A full-speed USB frame.
 const FRAME: u64 = MS;
@@ -61,25 +64,14 @@ struct Adapter {
     sessions: u32,
 }
 
-/// A simulated adapter. Clones share it, so one can be the driver's [`Link`] while another looks on.
-///
-/// Time passes only inside [`Link::receive`] and [`Link::control`]: the host is infinitely fast,
-/// apart from [`Usb::latency`].
-#[derive(Clone)]
-pub struct Simulator {
-    endpoints: Endpoints,
-    link: Arc<Mutex<MendingLink<Endpoints>>>,
-}
-
 /// A simulated adapter's endpoints, with nothing to mend what the bus loses.
 #[derive(Clone)]
 pub struct Endpoints(Arc<Mutex<Adapter>>);
 
-impl Simulator {
-    /// An adapter on this cable.
-    pub fn new(mut bus: Bus, usb: Usb) -> Self {
+impl Endpoints {
+    fn new(mut bus: Bus, usb: Usb) -> Self {
         let memory = lock(&SPARE_MEMORY).pop().unwrap_or_else(|| Box::leak(Box::new([0; MEMORY])));
-        let endpoints = Endpoints(Arc::new(Mutex::new(Adapter {
+        Self(Arc::new(Mutex::new(Adapter {
             lost_packets: LostPackets::new(&mut bus),
             engine: Some(Engine::new(SimPort::new(bus), memory)),
             usb,
@@ -90,49 +82,7 @@ impl Simulator {
             noise: None,
             unplugged: false,
             sessions: 0,
-        })));
-        Self { link: Arc::new(Mutex::new(MendingLink::new(endpoints.clone(), Offering::AnyTime))), endpoints }
-    }
-
-    fn adapter(&self) -> MutexGuard<'_, Adapter> {
-        lock(&self.endpoints.0)
-    }
-
-    /// The adapter as libusb sees it. A driver on this link speaks version 1, as the first did.
-    pub fn endpoints(&self) -> Endpoints {
-        self.endpoints.clone()
-    }
-
-    /// Spoils packets both ways from now on, or stops.
-    pub fn set_noise(&self, noise: Option<Noise>) {
-        self.adapter().noise = noise;
-    }
-
-    /// Looks at or works on the cable and its drives.
-    pub fn with_bus<T>(&self, look: impl FnOnce(&mut Bus) -> T) -> T {
-        look(&mut self.adapter().port().bus)
-    }
-
-    /// What the drives have counted.
-    pub fn tally(&self) -> Tally {
-        self.with_bus(Bus::tally)
-    }
-
-    /// Lets time pass with the host neither sending nor reading.
-    pub fn idle(&self, duration: Duration) {
-        self.adapter().idle(duration);
-    }
-
-    /// Pulls the USB plug, and with it the adapter's power.
-    pub fn unplug(&self) {
-        let mut adapter = self.adapter();
-        adapter.power_off();
-        adapter.inbound.clear();
-    }
-
-    /// Plugs the adapter in again, if it is out.
-    pub fn replug(&self) {
-        self.adapter().unplugged = false;
+        })))
     }
 }
 
@@ -272,32 +222,6 @@ impl Adapter {
 impl Drop for Adapter {
     fn drop(&mut self) {
         lock(&SPARE_MEMORY).extend(self.engine.take().map(|engine| engine.into_parts().1));
-    }
-}
-
-impl Link for Simulator {
-    fn new_session(&mut self) -> u32 {
-        lock(&self.link).new_session()
-    }
-
-    fn control(&mut self, request: Control, answer: &mut [u8]) -> Result<usize, LinkError> {
-        lock(&self.link).control(request, answer)
-    }
-
-    fn send(&mut self, bytes: &[u8]) -> Result<(), LinkError> {
-        lock(&self.link).send(bytes)
-    }
-
-    fn receive(&mut self, bytes: &mut [u8], timeout: Duration) -> Result<usize, LinkError> {
-        lock(&self.link).receive(bytes, timeout)
-    }
-
-    fn now(&mut self) -> Duration {
-        self.endpoints.now()
-    }
-
-    fn resends(&mut self) -> u64 {
-        lock(&self.link).resends()
     }
 }
 

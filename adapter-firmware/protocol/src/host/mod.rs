@@ -15,8 +15,9 @@ use crate::{Control, Link, LinkError, Offering, RECEIPT_WAIT_MS, Receipt, frame:
 
 /// How often [`MendingLink::exchange`] should be called while anything is unconfirmed.
 pub const RECEIPT_WAIT: Duration = Duration::from_millis(RECEIPT_WAIT_MS as u64);
-/// A bus that has given errors and no sound frame for this long is broken, not noisy.
-const BROKEN_BUS: Duration = Duration::from_secs(4);
+/// A bus that gives errors, and no answer to this many calls for a receipt, is broken and not noisy.
+/// They take 4 s.
+const MOST_CALLS: u32 = 52;
 const READ_SIZE: usize = 4096;
 
 /// Says when to ask again, less and less often so that asking cannot choke a slow link.
@@ -52,8 +53,15 @@ struct Session {
     requests: Requests,
     replies: Replies,
     encoder: Encoder,
-    /// When the bus gave its first error since the last sound frame.
-    failing_since: Option<Duration>,
+    /// From a bus error until the next sound frame.
+    doubt: Option<Doubt>,
+}
+
+/// Finding out whether the bus still works.
+#[derive(Default)]
+struct Doubt {
+    reminder: Reminder,
+    calls: u32,
 }
 
 impl Session {
@@ -62,14 +70,14 @@ impl Session {
             requests: Requests::new(number),
             replies: Replies::new(number),
             encoder: Encoder::keyed(number),
-            failing_since: None,
+            doubt: None,
         }
     }
 
     fn take(&mut self, bytes: &[u8], now: Duration, ready: &mut BytesMut) {
         self.replies.arrive(bytes);
         while let Some(frame) = self.replies.next_frame() {
-            self.failing_since = None;
+            self.doubt = None;
             if let Some(receipt) = self.replies.take(frame, now, ready) {
                 self.requests.take_receipt(receipt, now);
             }
@@ -82,6 +90,12 @@ impl Session {
         self.requests.put_due(&mut transfer, now);
         let mut receipt = Receipt::new(self.replies.expected(), self.requests.next_to_send());
         receipt.answer = self.requests.take_overdue(now);
+        if let Some(doubt) = &mut self.doubt
+            && doubt.reminder.take_due(now)
+        {
+            doubt.calls += 1;
+            receipt.answer = true;
+        }
         receipt.wanted = self.replies.take_wanted(now);
         if self.replies.take_receipt_owed() || receipt.answer || receipt.wanted != 0 {
             transfer.extend_from_slice(&receipt.to_frame(&self.encoder));
@@ -153,9 +167,12 @@ impl<L: Link> MendingLink<L> {
         self.live_session().is_some_and(|session| session.requests.has_unsent())
     }
 
-    /// Whether the adapter has confirmed every request, and no reply is known to be missing.
+    /// Whether the adapter has confirmed every request, no reply is known to be missing, and the
+    /// bus is known to work.
     pub fn is_settled(&self) -> bool {
-        self.live_session().is_none_or(|session| session.requests.is_empty() && !session.replies.has_gap())
+        self.live_session().is_none_or(|session| {
+            session.requests.is_empty() && !session.replies.has_gap() && session.doubt.is_none()
+        })
     }
 
     fn live_session(&self) -> Option<&Session> {
@@ -173,13 +190,10 @@ impl<L: Link> MendingLink<L> {
 
     fn note(&mut self, result: Result<(), LinkError>) {
         let Err(error) = result else { return };
-        if let (LinkError::Failed, Some(session)) = (error, &mut self.session) {
-            let now = self.link.now();
-            if now.saturating_sub(*session.failing_since.get_or_insert(now)) < BROKEN_BUS {
-                return;
-            }
+        let may_pass = |session: &mut Session| session.doubt.get_or_insert_default().calls < MOST_CALLS;
+        if error != LinkError::Failed || !self.session.as_mut().is_some_and(may_pass) {
+            self.failure.get_or_insert(error);
         }
-        self.failure.get_or_insert(error);
     }
 
     fn check(&self) -> Result<(), LinkError> {

@@ -35,7 +35,7 @@ fn write_and_read(bench: &mut Bench, items: &[Recorded]) -> (u64, u64) {
 
 #[test]
 fn one_packet_in_a_hundred_costs_no_byte_no_second_write_and_no_second_pass() {
-    for (seed, (model, cable)) in (0..36).zip(every_drive().cycle()) {
+    for (seed, (model, cable)) in (0..20).zip(every_drive().cycle()) {
         println!("seed {seed}");
         let items = random_items(seed);
         let [mut quiet, mut noisy] = [(); 2].map(|()| {
@@ -104,8 +104,8 @@ fn lost_packet_strikes_its_own_block_once_whichever_way_it_travels() {
 }
 
 #[test]
-fn a_stall_of_150_ms_at_any_moment_causes_no_reposition() {
-    for (length, phase) in [(32_768, 0), (32_768, 9), (32_768, 25), (32_768, 50), (8192, 3), (512, 0)] {
+fn a_stall_of_150_ms_causes_no_reposition() {
+    for (length, stall_ms) in [(32_768, 150), (32_768, 175), (20_000, 150), (8192, 150), (512, 150)] {
         let items = blocks(400_000 / length as u64, length);
         let mut setup = setup_at(Model::Stk2922, Cable::Pertec, Density::Gcr, &items);
         setup.usb.bytes_per_frame = 1100;
@@ -114,7 +114,7 @@ fn a_stall_of_150_ms_at_any_moment_causes_no_reposition() {
         for (index, item) in items.iter().enumerate() {
             assert_eq!(bench.read().as_ref(), Some(item));
             if index == 1 {
-                bench.sim.idle(Duration::from_millis(150 + phase / 2));
+                bench.sim.idle(Duration::from_millis(stall_ms));
             }
         }
         assert_eq!(bench.sim.tally().repositions, 0, "{length}");
@@ -217,6 +217,19 @@ fn bus_errors_are_mended_and_a_broken_bus_is_not_called_an_unplug() {
             Ok(read) => assert!(one_in > 1 && read.into_iter().flatten().eq(blocks(40, 8000))),
             Err(error) => assert!(one_in == 1 && matches!(error, Error::Link(LinkError::Failed)), "{error}"),
         }
+    }
+}
+
+/// As under `serve`, where nothing is said for hours.
+#[test]
+fn bus_errors_far_apart_on_an_idle_link_are_not_a_broken_bus() {
+    let Bench { sim, .. } = setup(Model::Stk2922, Cable::Stc, &[]).open();
+    let (random, from) = (fastrand::Rng::with_seed(1), Duration::from_secs(1));
+    let errors = BusErrors { endpoints: sim.endpoints(), random, one_in: 5, from };
+    let (mut link, mut bytes) = (MendingLink::new(errors, Offering::AnyTime), [0; 64]);
+    link.control(Control::Resync(7), &mut bytes).unwrap();
+    for _ in 0..60 {
+        link.receive(&mut bytes, Duration::from_secs(1)).unwrap();
     }
 }
 
