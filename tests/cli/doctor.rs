@@ -131,9 +131,6 @@ fn a_missing_adapter_is_a_finding() {
 fn the_usb_rate_says_which_drives_keep_streaming() {
     let scratch = Scratch::new();
     let ran = scratch.run("doctor --sim demo --sim-link 400");
-    ran.exits(0)
-        .says("fast enough for f880, ")
-        .says("too slow at full speed for ")
-        .says("stk2922 (625 kB/s)");
+    ran.exits(0).says("fast enough for f880, ").says("may not keep up with ").says("stk2922 (625 kB/s)");
     scratch.run("doctor --sim demo --sim-link 100").exits(0).says("f880 (160 kB/s)");
 }

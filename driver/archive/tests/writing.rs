@@ -68,7 +68,7 @@ fn a_reel_is_written_and_dumped_exactly_with_one_packet_in_a_hundred_spoilt() {
         assert!(dumped.error.is_none() && dumped.report.events.is_empty());
         let length = 4000u32.to_le_bytes();
         let blocks = (0..60).flat_map(|number| [&length[..], &[number; 4000], &length].concat());
-        assert!(std::fs::read(path).unwrap().into_iter().eq(blocks.chain([0; 8])));
+        assert!(std::fs::read(path).unwrap().into_iter().eq(blocks));
         assert!(resends >= 10 && simulator.resends() >= resends + 10);
     }
 }

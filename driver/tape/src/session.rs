@@ -312,11 +312,10 @@ impl Session {
 
 impl Drop for Session {
     fn drop(&mut self) {
-        match self.link.resends() {
-            0 => {}
-            _ if self.failure.is_some() => {}
-            1 => log::warn!("USB lost a message, which was sent again and arrived whole"),
-            count => log::warn!("USB lost {count} messages, which were sent again and arrived whole"),
+        // One resend may mend several packets, and one packet may take two, so these are not packets.
+        let resends = self.link.resends();
+        if resends > 0 && self.failure.is_none() {
+            log::warn!("what USB lost on the way was sent again and arrived whole (resends: {resends})");
         }
     }
 }

@@ -17,12 +17,11 @@ pub fn check(checks: &mut Checks, connection: &Connection) -> anyhow::Result<()>
             "run `tapebridge adapters --bootloader`, and copy the new tapebridge-pico.uf2 onto the adapter";
         return checks.add(CHECK, Grade::Skipped, reason, hint);
     };
-    let (read, write) = (rate.read / 1000, rate.write / 1000);
+    let [read, write, fastest] = [rate.read, rate.write, rate.fastest_drive()].map(|rate| rate / 1000);
     let gcr_ips = rate.fastest_drive() / Density::Gcr.bpi();
-    checks.ok(
-        CHECK,
-        format!("reads {read} kB/s and writes {write} kB/s: GCR streams at up to {gcr_ips} ips"),
-    )?;
+    checks.ok(CHECK, format!("reads {read} kB/s and writes {write} kB/s"))?;
+    checks
+        .ok(CHECK, format!("allowing for a dead track, that streams {fastest} kB/s: GCR at {gcr_ips} ips"))?;
 
     let mut profiles = Profile::names().map(Profile::built_in).collect::<Result<Vec<_>, _>>()?;
     profiles.retain(|profile| profile.name() != connection.profile.name());
@@ -41,12 +40,12 @@ pub fn check(checks: &mut Checks, connection: &Connection) -> anyhow::Result<()>
             stopping.iter().map(|(name, needed)| format!("{name} ({} kB/s)", needed / 1000)).collect();
         let hint = "such a drive loses no data, but stops and starts, which wears the tape; \
                     try a port with no hub, another computer, or --speed low";
-        checks.add(CHECK, Grade::Note, format!("too slow at full speed for {}", names.join(", ")), hint)?;
+        checks.add(CHECK, Grade::Note, format!("may not keep up with {}", names.join(", ")), hint)?;
     }
     match connection.adapter.resends() {
         0 => Ok(()),
         count => {
-            let message = format!("{} had to be sent again", counted(count, "message"));
+            let message = format!("USB lost packets, which took {} to mend", counted(count, "resend"));
             checks.add(CHECK, Grade::Note, message, "try a shorter USB cable, away from the reel motors")
         }
     }
