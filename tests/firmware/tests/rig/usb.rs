@@ -3,7 +3,7 @@
 use tapebridge_protocol::{Action, Cable, Cycle, Fate, LinkError, usb};
 use tapebridge_rig::{MS, Options, Rig};
 use tapebridge_simulator::{Density, Model};
-use tapebridge_tape::Adapter;
+use tapebridge_tape::{Adapter, Profile};
 
 use crate::support::*;
 
@@ -69,9 +69,11 @@ fn data_toggles_restart_when_the_host_restarts_them() {
 
 #[test]
 fn replies_that_fill_their_last_packet_end_with_an_empty_one() {
-    // Ten bytes of data and an ending, with their framing, make 64.
+    // In version 1, ten bytes of data and an ending make 64 with their framing.
     let items = blocks(&[10]);
-    let (rig, mut tape) = open(Cable::Pertec, drive(Model::Stk2922, Density::Pe, &items));
+    let rig = plug(Cable::Pertec, drive(Model::Stk2922, Density::Pe, &items), Options::default());
+    let mut tape =
+        Adapter::new(rig.endpoints()).unwrap().tape(&Profile::generic(), Cable::Pertec, 0).unwrap();
     assert_eq!(rig.empty_packets(), 0);
     assert_found(tape.read(), &items[0]);
     assert_eq!(rig.empty_packets(), 1);
