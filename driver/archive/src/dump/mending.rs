@@ -71,7 +71,16 @@ impl Rereading<'_> {
                     mended.splices.push((judged.address, Splice::Insert(mark(judged, true))));
                     true
                 }
-                Ruling::Replaces => self.replace(judged)? == Effect::Changed,
+                Ruling::Replaces => {
+                    // It took more tape than its block does, so something lies beside it that is yet to be found.
+                    let spare = self.draft.sightings()[judged.address].extent - judged.reading.extent;
+                    if spare > self.gauge.gaps().longest_usual / 2.0
+                        && !segment.readings.iter().any(|other| other.ruling == Ruling::New)
+                    {
+                        self.dispute(&[judged.address + 1]);
+                    }
+                    self.replace(judged)? == Effect::Changed
+                }
                 _ if is_tail => self.add_at_end(judged, mended)? == Effect::Changed,
                 Ruling::New => self.add(judged, segment, mended)? == Effect::Changed,
                 _ => false,
@@ -125,14 +134,16 @@ impl Rereading<'_> {
         let has_run_on = holds_more
             || judged.reading.fingerprint.length > 0
                 && self.gauge.gaps().has_run_on(&judged.reading)
-                && judged.likeness == Some(Likeness::Agrees);
+                && judged.likeness.is_some();
         match judged.ruling {
             Ruling::Redundant => false,
             Ruling::New => judged.address == self.draft.len(),
             // It ran on from the last block into what follows.
             _ if has_run_on
                 && judged.address + JOINED_AT_END >= self.draft.len()
-                && self.draft.sightings().get(judged.address).is_some_and(|saved| !saved.is_bad()) =>
+                && self.draft.sightings().get(judged.address).is_some_and(|saved| {
+                    !saved.is_bad() || saved.fingerprint.length < judged.reading.fingerprint.length
+                }) =>
             {
                 true
             }
@@ -150,9 +161,7 @@ impl Rereading<'_> {
     /// Takes the new measure of a gap, unless the old one was ordinary and still holds.
     fn remeasure(&mut self, judged: &Judged, effect: Effect) {
         let gaps = self.gauge.gaps();
-        if judged.is_gap_placed && judged.gap.is_some_and(|gap| !gaps.is_long(gap)) {
-            self.draft.history_mut(judged.address).is_disputed = false;
-        }
+
         let Some(saved) = self.draft.sighting_mut(judged.address) else { return };
         let is_as_saved = saved.kind() == judged.reading.kind()
             && saved.fingerprint.length == judged.reading.fingerprint.length;
@@ -293,6 +302,14 @@ impl Rereading<'_> {
         Ok(Effect::Changed)
     }
 
+    /// Marks gaps for another look, and for the report if that finds nothing. Returns their addresses.
+    fn dispute(&mut self, gaps: &[usize]) -> Vec<usize> {
+        let last = self.draft.len().checked_sub(1);
+        let addresses: Vec<usize> = gaps.iter().filter_map(|&gap| Some(gap.min(last?))).collect();
+        addresses.iter().for_each(|&address| self.draft.history_mut(address).is_disputed = true);
+        addresses
+    }
+
     /// Finishes what [`mend`](Self::mend) began, keeps the unplaced readings beside the image, and
     /// starts a new trail. Returns, for each old address, the new one.
     pub fn close(&mut self, mended: Mended) -> Result<impl Fn(usize) -> usize + use<>> {
@@ -301,8 +318,11 @@ impl Rereading<'_> {
                 self.draft.candidates.add(&contents.data, Some(address))?;
             }
         }
-        for address in mended.disputed.into_iter().filter(|_| self.draft.len() > 0).collect::<Vec<_>>() {
-            self.draft.history_mut(address.min(self.draft.len() - 1)).is_disputed = true;
+        let still_disputed = self.dispute(&mended.disputed);
+        for (address, _) in mended.splices.iter().filter(|(_, splice)| matches!(splice, Splice::Insert(_))) {
+            for near in address.saturating_sub(2)..self.draft.len().min(address + 3) {
+                self.draft.history_mut(near).is_disputed &= still_disputed.contains(&near);
+            }
         }
         let moved = self.draft.splice(mended.splices)?;
         // Load point stays before whatever is put in at the start.

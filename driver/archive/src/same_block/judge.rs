@@ -46,8 +46,7 @@ pub struct Judged {
     pub likeness: Option<Likeness>,
     /// The gap before it, if that was measured and the reading before it is in the image too.
     pub gap: Option<f32>,
-    /// That gap is sure to be the one before its address.
-    pub is_gap_placed: bool,
+
     /// An account that is about as good has it beyond the end of the image.
     pub may_be_beyond: bool,
 }
@@ -189,9 +188,10 @@ impl<I: Image> Judge<'_, I> {
 
         let is_kept =
             |row: &Row| row.reading().is_some_and(|reading| row.saved.is_some() || !reading.is_bad());
-        let has_unseen_mark = self.rows[rows.clone()]
-            .iter()
-            .any(|row| row.read.is_none() && row.saved.is_some_and(|saved| saved.kind() == Kind::Mark));
+        let saved = self.fragments.image.sightings();
+        let has_unseen = segment.unseen.iter().any(|address| {
+            !saved[*address].fingerprint.may_be_noise() && !segment.spurious.contains(address)
+        });
         let mut follows_kept = rows.start > 0 && is_kept(&self.rows[rows.start - 1]);
         for index in rows.clone() {
             let row = self.rows[index];
@@ -214,13 +214,13 @@ impl<I: Image> Judge<'_, I> {
                 reading,
                 address: row.address,
                 ruling: match self.rule(index, standing, at_open_end)? {
-                    // It may well be the mark that was not seen, if the count is out.
-                    Ruling::New if reading.kind() == Kind::Mark && has_unseen_mark => Ruling::InDoubt,
+                    // Nothing shows on which side of the unseen item it belongs.
+                    Ruling::New if reading.kind() == Kind::Mark && has_unseen => Ruling::InDoubt,
                     ruling => ruling,
                 },
                 likeness: row.likeness,
                 gap: row.gap.filter(|&gap| follows_kept && (is_measure || is_news(gap))),
-                is_gap_placed: is_between_sound && is_placed,
+
                 may_be_beyond: at_open_end
                     && standing < Standing::Complete
                     && self.end_margin(step, false) < MISHAP,
@@ -277,9 +277,13 @@ impl<I: Image> Judge<'_, I> {
             Some(gaps? + side.of(&before)?.extent + items().map(|(_, item)| item.extent).sum::<f32>())
         };
         let (gaps, is_bounded) = (self.trail.gaps, !rows.iter().any(Row::is_anchor));
-        let differ = |(read, saved): (f32, f32)| {
-            (read - saved).abs() > gaps.tolerance(saved) + gaps.unevenness(rows.len())
+        // A drive that stops in every gap takes a whole gap's time to reach noise, or a block's second piece.
+        let is_lone_bad = |row: &&Row| {
+            row.likeness.is_none() && row.reading().or(row.saved).is_some_and(|item| item.is_bad())
         };
+        let slack =
+            gaps.unevenness(rows.len()) + gaps.typical * rows.iter().filter(is_lone_bad).count() as f32;
+        let differ = |(read, saved): (f32, f32)| (read - saved).abs() > gaps.tolerance(saved) + slack;
         is_bounded && length(Side::Read).zip(length(Side::Saved)).is_some_and(differ)
     }
 

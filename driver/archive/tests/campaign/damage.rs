@@ -70,6 +70,7 @@ struct Case {
     density: Density,
     damage: Option<Damage>,
     faults: String,
+    has_old_adapter: bool,
 }
 
 impl Case {
@@ -85,19 +86,24 @@ impl Case {
         let density = random.choice(densities.collect::<Vec<_>>()).unwrap();
         let damage = (random.u8(0..4) > 0).then(|| Damage::new(random.u64(..), random.u8(0..=80)));
         let faults = if damage.is_none() || random.bool() { faults(random, blocks) } else { String::new() };
-        Self { reel, blocks, drive, density, damage, faults }
+        Self { reel, blocks, drive, density, damage, faults, has_old_adapter: random.u8(0..10) == 0 }
     }
 
     /// The same reel and defects. Chance falls differently, and so may the named faults.
     fn mount(&self, random: &mut Rng, more_faults: &str) -> Rig {
-        let own = if random.u8(0..3) == 0 && !self.faults.is_empty() {
+        let mut own = if random.u8(0..3) == 0 && !self.faults.is_empty() {
             faults(random, self.blocks)
         } else {
             self.faults.clone()
         };
+        if !self.has_old_adapter && random.u8(0..8) == 0 {
+            own += &format!("lost-packet@{} ", random.usize(0..self.blocks));
+        }
         let mut setup =
             damaged_setup(self.drive, self.density, &self.reel, &(own + more_faults), self.damage);
         setup.drive.seed = random.u64(..);
+        // An adapter with protocol version 1 measures nothing, and cannot resend.
+        setup.usb.protocol = if self.has_old_adapter { 1 } else { setup.usb.protocol };
         setup.mount()
     }
 
@@ -108,12 +114,11 @@ impl Case {
         board.count(&format!("{job}: blocks good"), saved.clean_blocks() as u64);
         if saved.is_called_whole() {
             let is_silent = saved.items != self.reel && saved.listed("long_gaps") == 0;
-            let cache = if self.drive.0 == Model::Stk2925 { "with" } else { "without" };
+            let timing =
+                if self.drive.0 == Model::Stk2925 || self.has_old_adapter { "untimed" } else { "timed" };
             board.count(&format!("{job}: called whole"), 1);
             board.count(
-                &format!(
-                    "{job}: called whole with no long gap, but an item is lost or added, {cache} a cache"
-                ),
+                &format!("{job}: called whole with no long gap, but an item is lost or added ({timing})"),
                 is_silent.into(),
             );
         }

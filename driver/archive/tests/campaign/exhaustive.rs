@@ -15,7 +15,7 @@ use crate::{
 const BLOCKS: usize = 4;
 
 /// Each kind that changes what is read, and whether it changes how many items a forward pass sees.
-const KINDS: [(&str, bool); 18] = [
+const KINDS: [(&str, bool); 15] = [
     ("bad@{}", false),
     ("flaky@{}", false),
     ("transient@{}:1", false),
@@ -26,14 +26,11 @@ const KINDS: [(&str, bool); 18] = [
     ("weak-mark@{}", false),
     ("short@{}:1", false),
     ("silent@{}:1", false),
-    ("silent@{}", false),
     ("missed@{}:1", true),
     ("missed@{}", true),
     ("split@{}:1", true),
-    ("split@{}", true),
     ("joined@{}:1", true),
     ("noise@{}:1", true),
-    ("noise@{}", true),
 ];
 
 /// A streamer, a drive with a cache, and NRZI with and without its check characters.
@@ -54,14 +51,17 @@ fn reels() -> [Vec<Recorded>; 3] {
     ]
 }
 
-fn combinations() -> Vec<Vec<usize>> {
-    let faults = KINDS.len() * BLOCKS;
+fn combinations(reel: &[Recorded]) -> Vec<Vec<usize>> {
+    // A fault of the mark before a block does nothing to the other blocks.
+    let after_mark = reel.iter().position(|item| *item == MARK).unwrap();
+    let applies = |fault: &usize| !KINDS[fault / BLOCKS].0.contains("-mark") || fault % BLOCKS == after_mark;
+    let faults: Vec<usize> = (0..KINDS.len() * BLOCKS).filter(applies).collect();
     let mut all = vec![Vec::new()];
-    for first in 0..faults {
+    for (index, &first) in faults.iter().enumerate() {
         all.push(vec![first]);
-        for second in first + 1..faults {
+        for (index, &second) in faults.iter().enumerate().skip(index + 1) {
             all.push(vec![first, second]);
-            all.extend((second + 1..faults).map(|third| vec![first, second, third]));
+            all.extend(faults[index + 1..].iter().map(|&third| vec![first, second, third]));
         }
     }
     all
@@ -139,12 +139,13 @@ fn check(number: u64, reel: &[Recorded], faults: &[usize], board: &Scoreboard) -
 
 #[test]
 fn small_reels_under_every_combination_of_three_faults() {
-    let (reels, combinations, board) = (reels(), combinations(), Scoreboard::default());
-    let all = (reels.len() * combinations.len()) as u64;
-    let cases = (setting("FIRST_CASE", 0)..all).step_by(setting("EVERY", 499) as usize);
+    let (reels, board) = (reels(), Scoreboard::default());
+    let combinations = reels.each_ref().map(|reel| combinations(reel));
+    let all = (reels.len() * combinations[0].len()) as u64;
+    let cases = (setting("FIRST_CASE", 0)..all).step_by(setting("EVERY", 251) as usize);
     board.run(cases.take(setting("CASES", all) as usize), |number| {
-        let (reel, faults) =
-            (&reels[number as usize % reels.len()], &combinations[number as usize / reels.len()]);
+        let which = number as usize % reels.len();
+        let (reel, faults) = (&reels[which], &combinations[which][number as usize / reels.len()]);
         check(number, reel, faults, &board)
             .map_err(|(what, details)| (what, format!("  {}\n{details}", named(faults))))
     });

@@ -5,7 +5,7 @@ use std::{
     panic::{self, AssertUnwindSafe},
     path::{Path, PathBuf},
     sync::{
-        Arc,
+        Arc, LazyLock,
         atomic::{AtomicBool, Ordering},
     },
     time::Duration,
@@ -199,7 +199,12 @@ pub fn mount((model, cable): (Model, Cable), items: &[Recorded], faults: &str) -
 
 impl Setup {
     pub fn mount(self) -> Rig {
-        let profile = Profile::built_in(self.drive.model.name()).unwrap();
+        // Parsing a profile takes longer than dumping a small reel.
+        static PROFILES: LazyLock<Vec<Profile>> = LazyLock::new(|| {
+            Model::ALL.iter().map(|model| Profile::built_in(model.name()).unwrap()).collect()
+        });
+        let profile =
+            PROFILES.iter().find(|profile| profile.name() == self.drive.model.name()).unwrap().clone();
         let sim = Simulator::new(Bus::new(self.cable, vec![self.drive], &[]).unwrap(), self.usb);
         Rig { sim, cable: self.cable, profile }
     }
