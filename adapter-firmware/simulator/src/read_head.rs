@@ -39,14 +39,15 @@ impl Deck {
         {
             return pass;
         }
-        let limit = self.limit(reverse);
+        let (limit, from) = (self.limit(reverse), self.cursor);
         let (next, retries) = self.look_with_retries(reverse, checked, limit);
         if self.has_stopped() {
             return Pass::rejected(now, reject::DROPPED_READY);
         }
         let head = self.capstan.head();
         let heading = if reverse { Heading::Reverse } else { Heading::Forward };
-        match next {
+        let has_missed_some = self.cursor.items != from.items;
+        let pass = match next {
             Some(next) => {
                 let near = if reverse { next.place.end.min(head) } else { next.place.start.max(head) };
                 let mut pass = self.start(now, heading, near);
@@ -65,7 +66,12 @@ impl Deck {
                 self.capstan.break_stream();
                 pass
             }
+        };
+        // A command that is stopped out in blank tape has not reached what it was going to miss.
+        if reverse && has_missed_some && from.edge < head {
+            self.undo = (from, self.capstan.time_at(from.edge));
         }
+        pass
     }
 
     /// Where a read stops if it finds nothing.

@@ -3,24 +3,16 @@
 //! Both get the same simulated reel, faults and retry limit. The densities are ones at which the
 //! plain strategy, with its one command at a time, still keeps a streamer going between errors.
 
-use std::{collections::HashSet, error::Error, path::Path};
+mod rig;
 
-use tapebridge_archive::{DumpOptions, dump};
-use tapebridge_image::{Item, Reader};
-use tapebridge_simulator::{Bus, Density, DriveSetup, Fault, FaultKind, Model, Reel, Simulator, Usb};
-use tapebridge_tape::{Adapter, Cable, Direction, Found, Profile, Tape};
+use std::collections::HashSet;
 
-type Result<T> = std::result::Result<T, Box<dyn Error>>;
+use rig::{Result, Strategy, contents, good_blocks, in_place, mount, with_dump};
+use tapebridge_simulator::{Density, Fault, FaultKind, Model, Reel};
 
 const BLOCKS: u64 = 4000;
 const BLOCKS_IN_A_FILE: u64 = 500;
 const DAMAGED: usize = 60;
-
-fn contents(block: u64) -> Vec<u8> {
-    let mut data = vec![0; 2048];
-    fastrand::Rng::with_seed(block).fill(&mut data);
-    data
-}
 
 /// Half of the damage is in one stretch. One damaged block in ten is also missed once in reverse.
 fn faults() -> Vec<Fault> {
@@ -42,7 +34,7 @@ fn faults() -> Vec<Fault> {
     faults
 }
 
-fn mount(model: Model, density: Density) -> Result<(Simulator, Tape)> {
+fn reel(density: Density) -> Result<Reel> {
     let mut reel = Reel::new(density);
     for block in 0..BLOCKS {
         reel.push_block(&contents(block), false)?;
@@ -50,35 +42,7 @@ fn mount(model: Model, density: Density) -> Result<(Simulator, Tape)> {
             reel.push_mark()?;
         }
     }
-    let mut drive = DriveSetup::new(model, reel);
-    drive.faults = faults();
-    let simulator = Simulator::new(Bus::new(Cable::Pertec, vec![drive], &[])?, Usb::default());
-    let tape = Adapter::new(simulator.clone())?.tape(&Profile::built_in(model.name())?, Cable::Pertec, 0)?;
-    Ok((simulator, tape))
-}
-
-fn in_place(tape: &mut Tape, _: &Path) -> Result<Vec<Item>> {
-    let (mut items, mut retries) = (Vec::new(), 0);
-    loop {
-        match tape.read()? {
-            Found::Block(block) if !block.is_good() && retries < DumpOptions::default().retries => {
-                tape.space(Direction::Reverse, 1)?;
-                retries += 1;
-                continue;
-            }
-            Found::Block(block) => items.push(Item::Block { bad: !block.is_good(), data: block.data }),
-            Found::Mark => items.push(Item::Mark),
-            _ => return Ok(items),
-        }
-        retries = 0;
-    }
-}
-
-fn with_dump(tape: &mut Tape, image: &Path) -> Result<Vec<Item>> {
-    if let Some(error) = dump(tape, image, &DumpOptions::default(), &mut ())?.error {
-        return Err(error.into());
-    }
-    Ok(Reader::open(image)?.collect::<std::result::Result<_, _>>()?)
+    Ok(reel)
 }
 
 struct Score {
@@ -88,19 +52,12 @@ struct Score {
     feet_rewound: f64,
 }
 
-fn score(
-    model: Model,
-    density: Density,
-    strategy: fn(&mut Tape, &Path) -> Result<Vec<Item>>,
-) -> Result<Score> {
-    let (simulator, mut tape) = mount(model, density)?;
-    let items = strategy(&mut tape, &tempfile::tempdir()?.path().join("reel.tap"))?;
+fn score(model: Model, density: Density, strategy: Strategy) -> Result<Score> {
+    let (simulator, mut tape) = mount(model, reel(density)?, faults())?;
+    let items = strategy(&mut tape)?;
     let feet = simulator.tally().feet_moved;
     tape.rewind()?;
-    let good: Vec<_> = items
-        .iter()
-        .filter_map(|item| if let Item::Block { data, bad: false } = item { Some(data) } else { None })
-        .collect();
+    let good: Vec<_> = good_blocks(&items).collect();
     let distinct: HashSet<_> = good.iter().copied().collect();
     let lost = (0..BLOCKS).filter(|&block| !distinct.contains(&contents(block))).count() as u64;
     Ok(Score { lost, doubled: good.len() - distinct.len(), feet, feet_rewound: simulator.tally().feet_moved })

@@ -81,6 +81,10 @@ impl Rereading<'_> {
                     }
                     self.replace(judged)? == Effect::Changed
                 }
+                Ruling::Copy if !is_tail && self.overran_unmeasured(judged) => {
+                    mended.disputed.push(judged.address + 1);
+                    false
+                }
                 _ if is_tail => self.add_at_end(judged, mended)? == Effect::Changed,
                 Ruling::New => self.add(judged, segment, mended)? == Effect::Changed,
                 _ => false,
@@ -95,11 +99,19 @@ impl Rereading<'_> {
             }
             let is_saved_item = judged.ruling == Ruling::Copy || judged.ruling == Ruling::Replaces && is_kept;
             if is_saved_item && follows_kept {
-                self.remeasure(judged, effect);
+                self.remeasure(judged, effect)?;
             }
             follows_kept = is_kept || is_saved_item;
         }
         Ok(effect)
+    }
+
+    /// Whether a bad reading took more tape than its block does, where no pass has measured what follows.
+    fn overran_unmeasured(&self, judged: &Judged) -> bool {
+        let saved = self.draft.sightings();
+        judged.reading.fingerprint.length == 0
+            && saved.get(judged.address + 1).is_none_or(|next| next.gap.is_none())
+            && judged.reading.extent - saved[judged.address].extent > self.gauge.gaps().longest_usual / 2.0
     }
 
     /// Whether a reading that is left out may be of a block or mark that the image lacks.
@@ -119,8 +131,10 @@ impl Rereading<'_> {
                     !judged.reading.doubtful && !judged.reading.gap.is_some_and(|gap| gaps.is_short(gap))
                 }
                 Kind::Bad => {
+                    let follows_long_gap = judged.reading.gap.is_some_and(|gap| gaps.is_long(gap));
                     self.held.contains_key(&judged.step)
-                        && !judged.reading.fingerprint.may_be_noise()
+                        && (follows_long_gap && self.source == Source::OnePass
+                            || !judged.reading.fingerprint.may_be_noise())
                         && may_have_room
                 }
             }
@@ -159,20 +173,24 @@ impl Rereading<'_> {
     }
 
     /// Takes the new measure of a gap, unless the old one was ordinary and still holds.
-    fn remeasure(&mut self, judged: &Judged, effect: Effect) {
+    fn remeasure(&mut self, judged: &Judged, effect: Effect) -> Result<()> {
         let gaps = self.gauge.gaps();
-
-        let Some(saved) = self.draft.sighting_mut(judged.address) else { return };
+        // A bad reading may have taken in tape that its own measure did not show.
+        let is_newly_long = judged.address > 0
+            && judged.gap.is_some_and(|gap| gaps.is_long(gap))
+            && self.draft.known_event(judged.address - 1)?.is_some();
+        let Some(saved) = self.draft.sighting_mut(judged.address) else { return Ok(()) };
         let is_as_saved = saved.kind() == judged.reading.kind()
             && saved.fingerprint.length == judged.reading.fingerprint.length;
         if saved.gap.is_none() && is_as_saved {
             saved.extent = saved.extent.max(judged.reading.extent);
         }
         if judged.gap.is_some()
-            && (effect == Effect::Changed || saved.gap.is_none_or(|gap| gaps.is_long(gap)))
+            && (effect == Effect::Changed || is_newly_long || saved.gap.is_none_or(|gap| gaps.is_long(gap)))
         {
             saved.gap = judged.gap;
         }
+        Ok(())
     }
 
     fn replace(&mut self, judged: &Judged) -> Result<Effect> {
@@ -240,7 +258,7 @@ impl Rereading<'_> {
                     && !is_beside_bad;
 
                 let is_block = !judged.reading.fingerprint.may_be_noise()
-                    && (had_room || saved_gap.is_none() && is_alone)
+                    && (had_room || saved_gap.is_none() && (is_alone || address == 0 && !is_beside_bad))
                     || undoes_a_join && judged.reading.fingerprint.length as usize >= NOISE_LENGTH;
                 let Some(held) = self.held.get(&judged.step).filter(|_| is_block) else {
                     return Ok(Effect::None);

@@ -125,11 +125,15 @@ impl Scene<'_> {
         let Some(next) = self.saved.get(address) else {
             return if self.may_go_on && cost >= MISHAP - 1 { BEYOND } else { cost };
         };
-        let is_plain = self
-            .around(address)
-            .iter()
-            .all(|side| side.kind() != Kind::Mark && !self.is_misshapen(side, address));
+        let sides = || self.around(address).iter();
+        let is_plain = sides().all(|side| side.kind() != Kind::Mark && !self.is_misshapen(side, address));
+        let may_hide_tape =
+            |side: &Sighting| side.is_bad() && (side.fingerprint.length == 0 || self.gaps.has_run_on(side));
+        let is_further_than = |gap: f32| {
+            self.reading.gap.is_some_and(|come| self.gaps.is_long(come) && come > gap + self.gaps.typical)
+        };
         match next.gap.filter(|_| cost == MISHAP) {
+            Some(gap) if is_further_than(gap) && !sides().any(may_hide_tape) => MISHAP + NO_ROOM,
             Some(gap) if self.gaps.is_long(gap) => MISHAP - 1,
             Some(_) if is_plain && self.reading.kind() != Kind::Mark => MISHAP + NO_ROOM,
             _ => cost,

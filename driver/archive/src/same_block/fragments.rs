@@ -2,6 +2,7 @@
 
 use super::{
     Contents, Gaps, Image, Likeness, Sighting, compare,
+    costs::MISHAP,
     rows::{Row, Side},
 };
 use crate::{error::Result, fingerprint::Kind};
@@ -117,7 +118,9 @@ impl<I: Image> Fragments<'_, I> {
         let next_gap = self.image.sightings().get(self.rows[index].address + 1).and_then(|next| next.gap);
         let Some(whole_gap) = before.and(after).and_then(|after| after.gap) else { return Ok(false) };
         if saved.is_bad() && saved.doubtful && !gaps.is_long(whole_gap) {
-            return self.is_copy_of_neighbour(index);
+            // Among identical blocks one mishap would make a real block look like a copy.
+            let is_counted = before.into_iter().chain(after).all(|row| row.margin > MISHAP);
+            return Ok(is_counted && self.is_copy_of_neighbour(index)?);
         }
         let Some((gap, next_gap)) = saved.gap.zip(next_gap) else { return Ok(false) };
         let is_in_one_gap = (gaps.is_short(gap) || gaps.is_short(next_gap))
@@ -128,7 +131,12 @@ impl<I: Image> Fragments<'_, I> {
                 let is_added = |row: &Row| row.saved.is_none() && row.has_clean_reading();
                 is_in_one_gap || has_no_room && before.into_iter().chain(after).any(is_added)
             }
-            _ => saved.fingerprint.may_be_noise() && (is_in_one_gap || has_no_room),
+            _ => {
+                // A drive that stops takes an ordinary gap's time on each side. Anything else may hide a block.
+                let has_stopped =
+                    [gap, next_gap].iter().all(|&gap| !gaps.is_short(gap) && !gaps.is_long(gap));
+                saved.fingerprint.may_be_noise() && (is_in_one_gap || has_no_room && has_stopped)
+            }
         })
     }
 }

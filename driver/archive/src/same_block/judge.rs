@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use tapebridge_tape::Direction;
+
 use super::{
     Image, Likeness, Sighting, Source, Trail,
     costs::MISHAP,
@@ -15,6 +17,8 @@ use crate::{error::Result, fingerprint::Kind};
 const PROOF: u32 = MISHAP + 1;
 /// The margin where only the place speaks for it: nearly two.
 const PROOF_OF_PLACE: u32 = 2 * MISHAP - 1;
+/// The margin that no one mishap, nor any two, can undo.
+const FIRM: u32 = 2 * MISHAP;
 /// The margin by which a reading must be beyond the image, to be sure that it is not already there.
 const PROOF_OF_NEWNESS: u32 = MISHAP - 1;
 /// How many steps on each side may have read the same block.
@@ -78,6 +82,7 @@ struct Judge<'a, I> {
     fragments: Fragments<'a, I>,
     /// How many items the image has.
     length: usize,
+    is_reverse: bool,
 }
 
 /// How far the pass may be trusted over the image within a segment. Each implies those before it.
@@ -107,7 +112,9 @@ impl Trail {
         for pass in rows::passes(&self.steps, &accounts) {
             let rows = rows::lay_out(&self.steps, pass.clone(), &accounts, image.sightings());
             let fragments = Fragments { rows: &rows, image, readings, gaps: self.gaps };
-            let mut judge = Judge { trail: self, accounts: &accounts, rows: &rows, fragments, length };
+            let is_reverse = self.steps[pass.start].direction == Direction::Reverse;
+            let mut judge =
+                Judge { trail: self, accounts: &accounts, rows: &rows, fragments, length, is_reverse };
             let mut start = 0;
             for last in (0..rows.len()).filter(|&last| is_sure(&rows[last]) || last + 1 == rows.len()) {
                 segments.push(Segment { pass: pass.start, ..judge.segment(start..last + 1)? });
@@ -151,7 +158,24 @@ impl<I: Image> Judge<'_, I> {
         {
             standing = Standing::Complete;
         }
-        let (mut may_hold_a_copy, mut is_order_known) = (false, true);
+        // The cheapest account may be wrong if it leaves a block's twin, or a mark, unread.
+        let has_stray_twin = rows.clone().any(|index| self.may_be_its_twin(index));
+        if has_stray_twin {
+            standing = standing.min(Standing::Complete);
+        }
+        let lacks_mark = |row: &Row| {
+            row.saved.is_some_and(|saved| saved.kind() == Kind::Mark) && row.likeness != Some(Likeness::Equal)
+        };
+        let lacks_a_mark = self.rows[rows.clone()].iter().any(lacks_mark);
+        let may_pass_end = !has_stray_twin && !lacks_a_mark;
+        // Reaching load point in reverse does not show that the first of several like blocks was seen.
+        let may_be_short_of_start = self.is_reverse
+            && first.address == 0
+            && rows
+                .clone()
+                .any(|index| self.rows[index].likeness != Some(Likeness::Equal) && self.has_twin(index));
+        let (mut may_hold_a_copy, mut is_order_known) =
+            (lacks_a_mark && at_open_end || may_be_short_of_start, true);
         for index in rows.clone() {
             let row = self.rows[index];
             let Some(saved) = row.saved else { continue };
@@ -160,7 +184,7 @@ impl<I: Image> Judge<'_, I> {
             }
             if standing < Standing::Replacing {
                 continue;
-            } else if row.read.is_none() && self.fragments.is_spurious(index)? {
+            } else if row.read.is_none() && !may_be_short_of_start && self.fragments.is_spurious(index)? {
                 segment.spurious.push(row.address);
             } else if row.read.is_none() && saved.kind() == Kind::Mark {
                 // Nothing shows on which side of it the pass's blocks belong.
@@ -205,7 +229,15 @@ impl<I: Image> Judge<'_, I> {
                 && self.rows[..index].iter().rfind(|row| row.read.is_some()).is_some_and(is_sound);
             let is_unmeasured = row.saved.is_some_and(|saved| saved.gap.is_none());
             let is_placed = standing >= Standing::Replacing || rows.len() == 1 && is_sure(&row);
-            let is_measure = is_between_sound && is_placed || is_unmeasured && standing >= Standing::Complete;
+            // It takes proof to say that a gap which was long is not, with nothing found in it.
+            let previous = self.rows[index.saturating_sub(1)];
+            let shrinks_unproved =
+                row.saved.and_then(|saved| saved.gap).is_some_and(|gap| self.trail.gaps.is_long(gap))
+                    && matches!(previous.likeness, Some(Likeness::Equal | Likeness::Agrees))
+                    && row.margin.min(previous.margin)
+                        < if self.repeats(index.saturating_sub(1)) { FIRM } else { PROOF };
+            let is_measure = is_between_sound && is_placed && !shrinks_unproved
+                || is_unmeasured && standing >= Standing::Complete;
             // A long gap is worth a look even if it is not quite known where it lies.
             let is_news =
                 |gap| self.trail.gaps.is_long(gap) && is_unmeasured && self.trail.source == Source::OnePass;
@@ -213,9 +245,13 @@ impl<I: Image> Judge<'_, I> {
                 step,
                 reading,
                 address: row.address,
-                ruling: match self.rule(index, standing, at_open_end)? {
+                ruling: match self.rule(index, standing, at_open_end, may_pass_end)? {
                     // Nothing shows on which side of the unseen item it belongs.
-                    Ruling::New if reading.kind() == Kind::Mark && has_unseen => Ruling::InDoubt,
+                    Ruling::New
+                        if reading.kind() == Kind::Mark && (has_unseen || lacks_a_mark && at_open_end) =>
+                    {
+                        Ruling::InDoubt
+                    }
                     ruling => ruling,
                 },
                 likeness: row.likeness,
@@ -258,11 +294,23 @@ impl<I: Image> Judge<'_, I> {
             Standing::Open
         } else if self.rows[rows.start..rows.end - usize::from(ends_sure)].iter().any(lacks_clean) {
             Standing::Closed
-        } else if ends_sure && self.differ_in_length(rows) {
+        } else if self.parts_pieces(rows.clone()) || ends_sure && self.differ_in_length(rows) {
             Standing::Complete
         } else {
             Standing::Replacing
         }
+    }
+
+    /// Whether two bad items that lay too close together to be two blocks have each a clean reading.
+    fn parts_pieces(&self, rows: Range<usize>) -> bool {
+        let is_replaced =
+            |row: &Row| row.saved.is_some_and(|saved| saved.is_bad()) && row.has_clean_reading();
+        let is_close = |row: &Row| {
+            row.saved.and_then(|saved| saved.gap).is_some_and(|gap| self.trail.gaps.is_short(gap))
+        };
+        self.rows[rows.start - 1..rows.end]
+            .windows(2)
+            .any(|pair| pair.iter().all(is_replaced) && is_close(&pair[1]))
     }
 
     /// Whether the pass and the image both measured the tape up to the last of these rows from the
@@ -300,7 +348,7 @@ impl<I: Image> Judge<'_, I> {
             saved.get(row.address).is_some_and(|next| !had_room(next))
                 && !matches!(only_twin(saved, reading.fingerprint, row.address), Twins::None)
         };
-        let is_firm = |row: &Row| row.margin >= 2 * MISHAP;
+        let is_firm = |row: &Row| row.margin >= FIRM;
         is_firm(&self.rows[rows.start - 1]) && (at_open_end || is_firm(&self.rows[rows.end - 1]))
             || !self.rows[rows].iter().any(is_unsure)
     }
@@ -337,21 +385,29 @@ impl<I: Image> Judge<'_, I> {
         self.accounts.margin(step..step + 1, |_, placing| (placing == end) == beyond)
     }
 
-    fn rule(&mut self, index: usize, standing: Standing, at_open_end: bool) -> Result<Ruling> {
+    fn rule(
+        &mut self,
+        index: usize,
+        standing: Standing,
+        at_open_end: bool,
+        may_pass_end: bool,
+    ) -> Result<Ruling> {
         let row = self.rows[index];
         let Some((step, reading)) = row.read else { return Ok(Ruling::InDoubt) };
         let if_sure = |sure: bool, ruling: Ruling| if sure { ruling } else { Ruling::InDoubt };
-        if reading.kind() == Kind::Good
-            && row.likeness != Some(Likeness::Equal)
-            && self.may_be_its_twin(index, reading)
-        {
+        if self.may_be_its_twin(index) {
             return Ok(Ruling::InDoubt);
         }
         let Some((saved, likeness)) = row.saved.zip(row.likeness) else {
-            let is_beyond = row.address == self.length && self.end_margin(step, true) >= PROOF_OF_NEWNESS;
+            let is_beyond =
+                may_pass_end && row.address == self.length && self.end_margin(step, true) >= PROOF_OF_NEWNESS;
             return Ok(match reading.kind() {
                 Kind::Bad if self.fragments.is_piece(index)? => Ruling::Redundant,
                 Kind::Good => if_sure(standing == Standing::Adding || is_beyond, Ruling::New),
+                // A retry that missed clean blocks may have taken any of them for this.
+                _ if self.trail.source == Source::Retries => {
+                    if_sure(standing >= Standing::Complete || is_beyond, Ruling::New)
+                }
                 _ => if_sure(standing >= Standing::Closed || is_beyond, Ruling::New),
             });
         };
@@ -397,13 +453,29 @@ impl<I: Image> Judge<'_, I> {
         })
     }
 
+    /// Whether the image has a clean block nearby that is the same as a row's reading.
+    fn has_twin(&self, index: usize) -> bool {
+        let reading = self.rows[index].reading().filter(|reading| reading.kind() == Kind::Good);
+        reading.is_some_and(|reading| !matches!(self.twins(index, reading), Twins::None))
+    }
+
+    /// Whether a row's reading is of a block that the image has more than once.
+    fn repeats(&self, index: usize) -> bool {
+        let reading = self.rows[index].reading().filter(|reading| reading.kind() == Kind::Good);
+        reading.is_some_and(|reading| matches!(self.twins(index, reading), Twins::Several))
+    }
+
     fn twins(&self, index: usize, reading: Sighting) -> Twins {
         only_twin(self.fragments.image.sightings(), reading.fingerprint, self.rows[index].address)
     }
 
-    /// Whether the image has just one block nearby that is the same as a reading, and the pass does
-    /// not show that to be another.
-    fn may_be_its_twin(&self, index: usize, reading: Sighting) -> bool {
+    /// Whether the image has just one block nearby that is the same as a clean reading placed
+    /// elsewhere, and the pass does not show that to be another.
+    fn may_be_its_twin(&self, index: usize) -> bool {
+        let row = self.rows[index];
+        let is_firmly_placed = row.likeness == Some(Likeness::Agrees) && row.margin >= FIRM;
+        let is_astray = row.has_clean_reading() && row.likeness != Some(Likeness::Equal) && !is_firmly_placed;
+        let Some(reading) = row.reading().filter(|_| is_astray) else { return false };
         let twin = self.twins(index, reading);
         let near = &self.rows
             [index.saturating_sub(2 * NEIGHBOURHOOD)..self.rows.len().min(index + 2 * NEIGHBOURHOOD)];

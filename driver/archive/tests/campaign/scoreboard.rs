@@ -6,7 +6,7 @@ use std::{
     sync::Mutex,
 };
 
-const MOST_SHOWN: usize = 10;
+const MOST_SHOWN: usize = 40;
 
 #[derive(Default)]
 pub struct Scoreboard {

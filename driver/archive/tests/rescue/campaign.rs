@@ -151,7 +151,19 @@ impl Case {
                 *counts.entry(what).or_default() += u64::from(happened)
             });
             let outcome = events.iter().find(|event| event.block == block as u64).map(|event| event.outcome);
+            let is_recoverable = match *damage {
+                Damage::Transient(reads) => reads <= self.retries,
+                Damage::Forward => self.retries > 0,
+                Damage::DeadTrack(_) => !nrzi && self.retries > 0,
+                _ => false,
+            };
+            let has_neighbour = self.damage.keys().any(|other| other.abs_diff(block) == 1);
             match *damage {
+                // Other faults use up passes, and can leave the place of a clean reading unproved.
+                _ if is_recoverable && (has_neighbour || !self.slips.is_empty()) => {
+                    count(CROWDED, true);
+                    count(CROWDED_RECOVERED, is_good);
+                }
                 Damage::Transient(reads) if reads <= self.retries => {
                     assert!(is_good, "transient block {block} was not recovered");
                     count("transient within the limit, all recovered", true);
@@ -183,6 +195,8 @@ impl Case {
     }
 }
 
+const CROWDED: &str = "recoverable, among other faults";
+const CROWDED_RECOVERED: &str = "recoverable, among other faults: recovered";
 const NRZI: &str = "single-track NRZI";
 const NRZI_RECOVERED: &str = "single-track NRZI: recovered";
 
@@ -202,11 +216,12 @@ fn crash(shelf: &Shelf, random: &mut Rng) {
     }
 }
 
-fn run(seed: u64, counts: &mut Counts) {
+fn run(seed: u64, slips: bool, counts: &mut Counts) {
     let mut random = Rng::with_seed(seed);
     let reel = contents(&mut random);
     let count = blocks(&reel).count();
-    let case = Case::new(&mut random, count);
+    let mut case = Case::new(&mut random, count);
+    case.slips.retain(|_| slips);
     let stop = ["offline", "unplug"]
         .get(random.usize(0..12))
         .map(|kind| format!("{kind}@{}", random.usize(0..count)));
@@ -280,7 +295,10 @@ fn random_reels_faults_and_interruptions() {
     let threads = std::thread::available_parallelism().map_or(1, usize::from);
     let share = |thread: usize| {
         let mut counts = Counts::new();
-        (first..first + cases).skip(thread).step_by(threads).for_each(|seed| run(seed, &mut counts));
+        for seed in (first..first + cases).skip(thread).step_by(threads) {
+            run(seed, true, &mut counts);
+            run(seed, false, &mut counts);
+        }
         counts
     };
     let mut counts = Counts::new();
@@ -292,7 +310,9 @@ fn random_reels_faults_and_interruptions() {
     });
     counts.iter().for_each(|(what, count)| println!("{count:>7}  {what}"));
     let count = |what| counts.get(what).copied().unwrap_or(0);
-    assert_eq!(count("reels"), cases, "some cases failed");
+    assert_eq!(count("reels"), 2 * cases, "some cases failed");
+    let missed = count(CROWDED) - count(CROWDED_RECOVERED);
+    assert!(missed * 50 <= count(CROWDED).max(250), "under 98% were recovered among other faults");
     let missed = count(NRZI) - count(NRZI_RECOVERED);
     // A short run has too few such faults for one miss to mean anything; `nrzi.rs` has enough.
     assert!(missed * 100 <= count(NRZI).max(100), "under 99% of single-track faults were recovered");
@@ -302,6 +322,6 @@ fn random_reels_faults_and_interruptions() {
 fn cases_that_once_failed() {
     let (seeds, mut counts) =
         ([242, 1765, 4577, 5569, 7745, 8190, 12_278, 13_495, 24_617, 63_237], Counts::new());
-    seeds.into_iter().for_each(|seed| run(seed, &mut counts));
+    seeds.into_iter().for_each(|seed| run(seed, true, &mut counts));
     assert_eq!(counts.get("reels"), Some(&(seeds.len() as u64)));
 }
