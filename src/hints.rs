@@ -34,6 +34,7 @@ pub fn after(error: &Error) -> String {
         Error::NotStopped => {
             "stop it on its panel; `tapebridge doctor` tests FFEN and RESET, and `tapebridge learn` whether the drive can be stopped"
         }
+        Error::WroteUnasked => "take the ring out, and run `tapebridge doctor`; the first inches of the reel have been overwritten",
         Error::NotUnloaded => "unload it on its panel; `tapebridge doctor` looks for cable faults",
         Error::StillInDiagnosticMode => "turn the drive off and on, and run `tapebridge doctor` with no ring fitted",
         Error::WrongDensity { .. } => {

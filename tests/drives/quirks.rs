@@ -186,6 +186,21 @@ fn drives_with_habits_of_their_own_are_read_and_written_whole() {
 }
 
 #[test]
+fn a_read_that_a_stuck_line_makes_a_write_is_not_sent_or_is_stopped_at_once() {
+    let scratch = mounted(&two_files());
+    let dump = "dump out.tap --force --json --sim reel.tap --sim-writable --sim-cable-fault";
+    for options in ["stuck:FWRT --drive stk2922", "stuck:CMD0 --cable stc", "stuck:CMD2 --cable stc"] {
+        scratch.run(&format!("{dump} {options}")).exits(1).says("was not sent");
+    }
+    for model in ["generic", "stk2922", "f880", "telex9250"] {
+        let scratch = mounted(&two_files());
+        let ran =
+            scratch.run(&format!("{dump} stuck:FWRT --sim-drive {model}")).exits(1).says("FWRT is stuck");
+        assert!(ran.json()["seconds"].as_f64().unwrap() < 1.0);
+    }
+}
+
+#[test]
 fn a_telex_has_time_to_come_back_from_a_reset() {
     let options = "--drive telex9250 --cable stc --sim-quirk slow-reset";
     dumps_whole(&format!("{options} --sim-length 1"));

@@ -22,6 +22,8 @@ const NOTICE_US: u64 = 2_000;
 /// An abort waits this long for FDBY, before which the documented drives ignore it. The slowest to
 /// start is the Cipher F880, at 2.3 s with a change of speed.
 const DOOMED_US: u64 = 2_500_000;
+/// More than noise or a stuck line gives.
+const WRITE_STROBE_EDGES: u8 = 5;
 /// Polls' worth of write data queued before the strobe.
 const HEAD_START: usize = 4;
 
@@ -57,6 +59,8 @@ pub struct Run {
     last_progress: u64,
     watched_length: u32,
     past_end_since: Option<u64>,
+    /// How often FDWDS has been seen to change during a command that does not write.
+    write_strobe_edges: u8,
     handshaking: bool,
     stopwatch: Stopwatch,
     /// An abort is waiting for FDBY.
@@ -76,6 +80,7 @@ impl Run {
             last_progress: now,
             watched_length: 0,
             past_end_since: None,
+            write_strobe_edges: 0,
             handshaking: false,
             stopwatch: Stopwatch::start(now),
             doomed: false,
@@ -320,7 +325,12 @@ impl Run {
             self.watched_length = self.ending.length;
             self.last_progress = now;
         }
-        if self.past_end_since.is_none() && port.sense().lines & roles(self.cycle.cable).end_of_tape != 0 {
+        let status = port.sense().lines;
+        if self.is_writing_unasked(status) {
+            self.ending.pulses |= PertecIn::FDWDS.bits();
+            return Some(Fate::Aborted);
+        }
+        if self.past_end_since.is_none() && status & roles(self.cycle.cable).end_of_tape != 0 {
             self.past_end_since = Some(now);
         }
         let silent_past_end = self.past_end_since.map(|since| now - since.max(self.last_progress));
@@ -331,6 +341,17 @@ impl Run {
         } else {
             (now - self.last_progress >= micros(self.cycle.silence_ms)).then_some(Fate::Silence)
         }
+    }
+
+    /// With FWRT stuck a read is a write that never ends, and only the write strobe shows it.
+    fn is_writing_unasked(&mut self, status: u32) -> bool {
+        let status = PertecIn::from_bits_retain(status);
+        let reads = self.cycle.cable == Cable::Pertec && self.cycle.lines & PertecOut::FWRT.bits() == 0;
+        let was_asserted = self.write_strobe_edges % 2 == 1;
+        if reads && !status.contains(PertecIn::FFPT) && status.contains(PertecIn::FDWDS) != was_asserted {
+            self.write_strobe_edges += 1;
+        }
+        self.write_strobe_edges >= WRITE_STROBE_EDGES
     }
 
     fn abort(&mut self, port: &mut impl Port, fate: Fate) {

@@ -84,6 +84,8 @@ pub enum Error {
         "the command {0} was not sent: the reel has a ring, and a test shows that the drive might take it for a write"
     )]
     Unproven(Command),
+    #[error("the drive began to write when it was told to read, and was stopped: FWRT is stuck")]
+    WroteUnasked,
     #[error("the reel has a write ring")]
     HasRing,
     #[error("the reel begins with only {0} good blocks, too few to measure the drive by")]

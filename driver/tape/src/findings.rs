@@ -91,7 +91,7 @@ pub enum Check {
     #[strum(to_string = "overrun between drive and host")]
     Overrun,
     /// Some drives pass a block that they failed to read as corrected, and only its length shows it.
-    #[strum(to_string = "corrected, but not the length of the block before")]
+    #[strum(to_string = "not the length of the block before")]
     OddLength,
 }
 

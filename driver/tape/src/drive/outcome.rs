@@ -1,6 +1,6 @@
 //! From how a cycle ended to an error.
 
-use tapebridge_protocol::{Ending, Fate};
+use tapebridge_protocol::{Cable, Ending, Fate, PertecIn};
 
 use super::Drive;
 use crate::{Command, Effect, Error, Findings, Result, Status, session::Completed};
@@ -48,6 +48,9 @@ impl Drive {
             Fate::Unarmed => Err(Error::Unarmed),
             Fate::StillBusy if !self.status.terminator_power => Err(Error::NoTerminatorPower),
             Fate::StillBusy => Err(Error::StillBusy),
+            Fate::Aborted if self.cable == Cable::Pertec && ending.pulses & PertecIn::FDWDS.bits() != 0 => {
+                Err(Error::WroteUnasked)
+            }
             Fate::Aborted | Fate::Skipped | Fate::HostSilent => Err(Error::Interrupted),
             _ if moved && !(self.status.online && self.status.ready) => Err(Error::DroppedReady),
             Fate::Done if moved && ending.pulses & self.roles.busy == 0 => Err(Error::NoAnswer(command)),

@@ -7,6 +7,7 @@ mod check_gate;
 mod classify;
 mod corrected;
 mod density;
+mod erase;
 mod modes;
 mod motion;
 mod pacing;

@@ -8,8 +8,8 @@ use super::{Tape, place::Print};
 use crate::{Check, Command, Density, Error, Result};
 
 /// How far past the end-of-tape marker a block may end (ANSI allows 10 ft), and a closing mark.
-const BLOCK_LIMIT_FEET: f64 = 10.0;
-const MARK_LIMIT_FEET: f64 = 13.0;
+pub const BLOCK_LIMIT_FEET: f64 = 10.0;
+pub const MARK_LIMIT_FEET: f64 = 13.0;
 /// A tape mark and a few labels.
 const TRAILER_FEET: f64 = 1.0;
 /// The most that a 2925 writes past the marker before it says so (2920 manual, section 4.4.7.2.2).
@@ -99,61 +99,6 @@ impl Tape {
         } else {
             self.work(true)
         }
-    }
-
-    /// Erases a fixed gap of 3 to 4 in.
-    pub fn erase_gap(&mut self) -> Result<()> {
-        self.erase(Command::EraseGap, &[], ERASE_GAP_FEET)
-    }
-
-    /// Erases from the position to beyond the end-of-tape marker, then rewinds. On a drive without
-    /// a security erase it erases gap after gap.
-    pub fn erase_to_end(&mut self) -> Result<()> {
-        if self.drive.has(Command::EraseSecure) {
-            self.erase(Command::EraseSecure, &[], 0.0).inspect_err(|_| self.lose_place())?;
-        } else {
-            self.erase_gaps_to_end().inspect_err(|_| self.lose_place())?;
-        }
-        self.rewind()
-    }
-
-    fn erase_gaps_to_end(&mut self) -> Result<()> {
-        // A reel has at most 3,600 ft, so a marker that never comes is a dead sensor.
-        const MOST_GAPS: u32 = 3600 * 4;
-        self.prepare_write()?;
-        let mut cycle = self.drive.cycle(Command::EraseGap, 0)?;
-        cycle.repeat = MOST_GAPS;
-        cycle.halt_on = self.drive.roles.end_of_tape | self.drive.roles.gave_up;
-        if self.past_end.is_none() {
-            self.drive.submit_repeated(cycle)?;
-        }
-        while self.drive.outstanding > 0 {
-            let ending = self.take_passing()?.ending;
-            self.drive.verify(Command::EraseGap, &ending).or_else(|error| self.give_up(error))?;
-        }
-        self.wrote_last = true;
-        self.measure(0, 0, false);
-        while self.past_end.is_some_and(|feet| feet + ERASE_GAP_FEET < BLOCK_LIMIT_FEET) {
-            self.erase_gap()?;
-        }
-        Ok(())
-    }
-
-    /// Runs a command that records without adding an item, and takes about `feet` of tape.
-    pub(crate) fn erase(&mut self, command: Command, data: &[u8], feet: f64) -> Result<()> {
-        self.flush()?;
-        self.prepare_write()?;
-        self.erase_here(command, data, feet)
-    }
-
-    pub(super) fn erase_here(&mut self, command: Command, data: &[u8], feet: f64) -> Result<()> {
-        if self.past_end.is_some_and(|past| past + feet > MARK_LIMIT_FEET) {
-            return Err(Error::EndOfTape);
-        }
-        self.wrote_last = true;
-        self.drive.run(command, data).inspect_err(|_| self.lose_place())?;
-        self.past_end = self.drive.status.end_of_tape.then(|| self.past_end.unwrap_or(0.0) + feet);
-        Ok(())
     }
 
     pub(crate) fn prepare_write(&mut self) -> Result<()> {
