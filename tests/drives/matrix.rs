@@ -189,7 +189,7 @@ fn setting(name: &str) -> Option<usize> {
     env::var(name).ok().map(|text| text.parse().unwrap())
 }
 
-/// CASES sets how many, SEED which and with what reels, and ONLY a text that each must hold.
+/// CASES sets how many, FIRST_CASE how many to skip, SEED which and with what reels, and ONLY a text that each must hold.
 #[test]
 fn every_drive_does_the_job_or_names_the_cause() {
     let seed = setting("SEED").unwrap_or(0) as u64;
@@ -204,6 +204,7 @@ fn every_drive_does_the_job_or_names_the_cause() {
         *count += 1;
         *count
     });
+    cases.drain(..setting("FIRST_CASE").unwrap_or(0).min(cases.len()));
     cases.truncate(setting("CASES").unwrap_or(SLICE));
 
     let (next, outcomes) = (AtomicUsize::new(0), Mutex::new(Vec::new()));
@@ -211,24 +212,16 @@ fn every_drive_does_the_job_or_names_the_cause() {
         for _ in 0..thread::available_parallelism().map_or(1, usize::from) {
             scope.spawn(|| {
                 while let Some((case, seed)) = cases.get(next.fetch_add(1, Ordering::Relaxed)) {
-                    let outcome = case.run(*seed);
+                    let outcome = case.run(*seed).inspect_err(|promise| eprintln!("{promise}"));
                     outcomes.lock().unwrap().push((case.job, outcome));
                 }
             });
         }
     });
-    let (mut statuses, mut broken) = (BTreeMap::<_, u32>::new(), Vec::new());
+    let mut statuses = BTreeMap::<_, u32>::new();
     for (job, outcome) in outcomes.into_inner().unwrap() {
-        match outcome {
-            Ok(code) => *statuses.entry((job, code)).or_default() += 1,
-            Err(promise) => broken.push(promise),
-        }
+        *statuses.entry((job, outcome.ok())).or_default() += 1;
     }
     println!("{} cases; by job and exit status: {statuses:?}", cases.len());
-    assert!(
-        !cases.is_empty() && broken.is_empty(),
-        "{} broken promises:\n{}",
-        broken.len(),
-        broken.join("\n")
-    );
+    assert!(!cases.is_empty() && statuses.keys().all(|(_, status)| status.is_some()), "a promise was broken");
 }

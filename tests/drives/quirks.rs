@@ -140,6 +140,31 @@ fn nor_for_the_end_of_the_reel() {
 }
 
 #[test]
+fn a_2925_that_retries_is_found_out() {
+    let options = "--drive stk2925 --sim-quirk slow-retry --sim-fault transient@3:4";
+    for cable in ["pertec", "stc"] {
+        let dumped = mounted(&two_files())
+            .run(&format!("dump out.tap --sim reel.tap {options} --cable {cable} --json"));
+        assert_eq!(dumped.exits(0).json()["drive_retries"], serde_json::json!({"retries": 4, "blocks": 1}));
+    }
+}
+
+#[test]
+fn blank_tape_comes_with_its_evidence() {
+    let scratch = mounted(&two_files());
+    for (drive, evidence) in [
+        ("stk2922", "(reject code 15 hex)"),
+        ("telex9250", "gave up with an error and no data after 3.6 s, and backing up a little found nothing"),
+        ("f880", "sent nothing for 6.3 s and stopped when it was reset, and backing up"),
+        ("generic", "sent nothing for 12.6 s"),
+        ("generic --sim-quirk slow-tape", "sent nothing for 25.2 s"),
+    ] {
+        let dump = format!("dump out.tap --force --json --sim reel.tap --drive {drive}");
+        assert_eq!(scratch.run(&dump).exits(0).says(evidence).json()["simulated"]["most_passes"], 1);
+    }
+}
+
+#[test]
 fn an_abort_that_fails_is_not_blank_tape() {
     let scratch = mounted(&two_files());
     for trouble in

@@ -326,7 +326,7 @@ impl Run {
             self.last_progress = now;
         }
         let status = port.sense().lines;
-        if self.is_writing_unasked(status) {
+        if self.is_writing_unasked(port, status) {
             self.ending.pulses |= PertecIn::FDWDS.bits();
             return Some(Fate::Aborted);
         }
@@ -344,13 +344,15 @@ impl Run {
     }
 
     /// With FWRT stuck a read is a write that never ends, and only the write strobe shows it.
-    fn is_writing_unasked(&mut self, status: u32) -> bool {
-        let status = PertecIn::from_bits_retain(status);
+    fn is_writing_unasked(&mut self, port: &mut impl Port, status: u32) -> bool {
         let reads = self.cycle.cable == Cable::Pertec && self.cycle.lines & PertecOut::FWRT.bits() == 0;
-        let was_asserted = self.write_strobe_edges % 2 == 1;
-        if reads && !status.contains(PertecIn::FFPT) && status.contains(PertecIn::FDWDS) != was_asserted {
-            self.write_strobe_edges += 1;
+        if !reads || status & PertecIn::FFPT.bits() != 0 {
+            return false;
         }
+        // A millisecond is a whole number of bytes, so each look comes a little later than the last.
+        port.delay_ns((self.last_watch as u32 >> 10 & 7) * 800);
+        let asserted = port.sense().lines & PertecIn::FDWDS.bits() != 0;
+        self.write_strobe_edges += u8::from(asserted != (self.write_strobe_edges % 2 == 1));
         self.write_strobe_edges >= WRITE_STROBE_EDGES
     }
 

@@ -174,6 +174,8 @@ impl Deck {
     pub fn abort(&mut self, now: u64) {
         if now >= self.rewinds_until {
             if now < self.undo.1 {
+                let (here, there) = (self.undo.0.items, self.cursor.items);
+                self.uncount_pass(here.min(there)..here.max(there));
                 self.cursor = self.undo.0;
                 (self.tally.tape_time, self.tally.blocks_passed) = self.tally_before;
                 self.stranded = None;

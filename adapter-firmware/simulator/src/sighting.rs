@@ -192,6 +192,14 @@ impl Deck {
             || self.noise_in(&gap, reverse).iter().any(|noise| noise.place == gap)
     }
 
+    /// Takes back the pass of a command that was stopped short of these items.
+    pub(crate) fn uncount_pass(&mut self, items: Range<u64>) {
+        for passes in self.passes.iter_mut().take(items.end as usize).skip(items.start as usize) {
+            *passes = passes.saturating_sub(1);
+        }
+        self.tally.most_passes = self.passes.iter().max().map_or(0, |&most| most.into());
+    }
+
     /// Notes that these items have been over the head once more.
     pub(crate) fn count_pass(&mut self, items: Range<u64>) {
         let items = items.start as usize..items.end as usize;

@@ -13,7 +13,7 @@ use crate::{
     error::{Error, Result},
     files,
     fingerprint::{Fingerprint, Kind},
-    report::{LISTED, LongGap, StopReason, account, rounded},
+    report::{DriveRetries, LISTED, LongGap, StopReason, account, rounded},
     same_block::Image,
 };
 
@@ -28,6 +28,12 @@ impl Job<'_> {
         // A drive that cannot be stopped has already failed, and `error` says how.
         let _ = self.tape.stop_reading();
         self.tape.set_read_ahead(ReadAhead::Off);
+        // A drive that has failed is left alone, and one that will not answer has still read the reel.
+        if error.is_none()
+            && let Ok(Some((retries @ 1.., blocks))) = self.tape.own_retries()
+        {
+            self.report.drive_retries = Some(DriveRetries { retries, blocks });
+        }
         error = error.or(self.draft.store.sync().err());
         let saved = self.draft.save();
         self.account_for_draft(saved.is_ok())?;

@@ -126,7 +126,11 @@ impl Job<'_> {
                     self.draft.append(sighting, ItemRef::Mark, None)?;
                     self.bad_run = 0;
                 }
-                Found::Blank => return Ok(StopReason::BlankTape),
+                Found::Blank => {
+                    self.report.blank_evidence =
+                        self.tape.blank_evidence().map(|evidence| evidence.to_string());
+                    return Ok(StopReason::BlankTape);
+                }
                 Found::EndOfTape
                     if self.tape.is_cut_off() && self.draft.store.held.logical_end(None).is_none() =>
                 {

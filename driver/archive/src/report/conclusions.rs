@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use tapebridge_image::{Format, Problem, Reader, Survey};
+use tapebridge_image::{Format, Problem, Reader, Survey, printable};
 
 use super::{Cause, Report, StopReason};
 use crate::error::{Error, Named, Result};
@@ -19,7 +19,12 @@ pub fn draw(report: &Report, master: &Path) -> Result<Vec<String>> {
     }
     let trouble = Trouble::of(report)?;
     let said = [
+        report
+            .blank_evidence
+            .as_ref()
+            .map(|evidence| format!("It is taken for blank tape because {}.", printable(evidence))),
         ending(report),
+        drive_retries(report),
         beyond_logical_end(report),
         trouble.track(report),
         trouble.stretch(report),
@@ -54,6 +59,15 @@ fn all_unreadable(report: &Report) -> String {
 
 fn blocks(count: u64) -> String {
     tapebridge_image::counted(count, "block")
+}
+
+fn drive_retries(report: &Report) -> Option<String> {
+    let own = report.drive_retries?;
+    Some(format!(
+        "The drive read {} again by itself, {} in all. That wears the tape: set its read retries to 0.",
+        blocks(own.blocks),
+        tapebridge_image::counted(own.retries, "time")
+    ))
 }
 
 fn ending(report: &Report) -> Option<String> {

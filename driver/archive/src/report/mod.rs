@@ -107,6 +107,12 @@ pub struct Report {
     /// The first hundred tape files whose closing mark came with an error.
     #[serde(default)]
     pub doubtful_marks: Vec<u64>,
+    /// Why the tape was taken for blank, if reading stopped for that.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub blank_evidence: Option<String>,
+    /// What the drive read again by itself, if it counts that and there was any.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub drive_retries: Option<DriveRetries>,
     /// The first thousand gaps that are unusually long, and in which nothing was found.
     #[serde(default)]
     pub long_gaps: Vec<LongGap>,
@@ -346,4 +352,14 @@ pub(crate) fn now() -> String {
 /// To a hundredth, which in feet is less than a gap.
 pub(crate) fn rounded(figure: f64) -> f64 {
     (figure * 100.0).round() / 100.0
+}
+
+/// A StorageTek 2925's own count of its read retries.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct DriveRetries {
+    /// How often it read a block again.
+    pub retries: u64,
+    /// How many blocks that was for.
+    pub blocks: u64,
 }
