@@ -35,6 +35,7 @@ pub fn after(error: &Error) -> String {
             "stop it on its panel; `tapebridge doctor` tests FFEN and RESET, and `tapebridge learn` whether the drive can be stopped"
         }
         Error::WroteUnasked => "take the ring out, and run `tapebridge doctor`; the first inches of the reel have been overwritten",
+        Error::WentOffline(_) => "check --drive: a Cipher F880 shuts down on a command that it lacks",
         Error::NotUnloaded => "unload it on its panel; `tapebridge doctor` looks for cable faults",
         Error::StillInDiagnosticMode => "turn the drive off and on, and run `tapebridge doctor` with no ring fitted",
         Error::WrongDensity { .. } => {

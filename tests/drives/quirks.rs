@@ -160,7 +160,7 @@ fn blank_tape_comes_with_its_evidence() {
         ("generic --sim-quirk slow-tape", "sent nothing for 25.2 s"),
     ] {
         let dump = format!("dump out.tap --force --json --sim reel.tap --drive {drive}");
-        assert_eq!(scratch.run(&dump).exits(0).says(evidence).json()["simulated"]["most_passes"], 1);
+        assert_eq!(scratch.run(&dump).exits(0).says(evidence).json()["most_passes"], 1);
     }
 }
 
@@ -193,6 +193,8 @@ fn the_marker_is_watched_for_while_a_drive_shows_no_data_busy() {
 fn drives_with_habits_of_their_own_are_read_and_written_whole() {
     for options in [
         "--sim-quirk slow-tape",
+        "--sim-quirk late-busy",
+        "--sim-quirk late-busy --drive f880",
         "--sim-quirk late-latch --drive stk2922",
         "--sim-quirk ignores-early-go",
         "--sim-quirk ignores-early-go --drive stk2921",
@@ -267,6 +269,14 @@ fn a_cache_that_the_profile_lacks_never_makes_a_write_claim_too_much() {
     }
     let send = "send write=C1 write=C2 write=C3 --yes --cable stc --sim out.tap --sim-writable";
     scratch.run(&format!("{send} --sim-drive stk2925 --sim-fault bad@1")).exits(1).says("left 2");
+    let send = send.replace("--cable stc", "--sim-drive stk2925");
+    scratch.run(&send).exits(0).says("has a buffer");
+    scratch.run(&format!("{send} --sim-fault bad@1")).exits(1).says("buffers writes");
+    // With no tape mark to empty the cache, nothing but reading back shows the failure.
+    let scratch = mounted(&image[..6]);
+    scratch.run(&format!("{WRITE} --sim-drive stk2925")).exits(0).says("matches");
+    let failed = scratch.run(&format!("{WRITE} --json --sim-drive stk2925 --sim-fault bad@2"));
+    assert!(failed.exits(1).says("buffers writes").json()["blocks"].as_u64().unwrap() <= 2);
 }
 
 #[test]

@@ -45,6 +45,8 @@ pub enum Error {
     DroppedReady,
     #[error("the drive has a fault: {}", code.iter().map(FaultCode::to_string).chain(causes.clone()).collect::<Vec<_>>().join(", "))]
     DriveFault { code: Option<FaultCode>, causes: Vec<String> },
+    #[error("the drive went offline when it was sent the command {0}")]
+    WentOffline(Command),
     #[error("the drive stays busy")]
     StillBusy,
     #[error("the drive did not answer the command {0}")]
@@ -102,7 +104,9 @@ pub enum Error {
     WriteFailedInDoubt(Findings),
     #[error("a write failed ({0}) on a drive that buffers writes, so earlier blocks may be missing too")]
     BufferedWriteFailed(Findings),
-    #[error("the drive's cache does not hold the blocks it was given, so what reached the tape is unknown")]
+    #[error(
+        "a write failed, and the drive's cache does not hold the blocks it was given, so what reached the tape is unknown"
+    )]
     CacheMismatch,
     #[error("the tape is as far past the end-of-tape marker as is safe")]
     EndOfTape,

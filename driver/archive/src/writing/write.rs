@@ -97,7 +97,7 @@ pub fn write(
     let streamed = stream(tape, image, &mut ledger, &mut progress);
     // What is queued still goes onto the tape after an interrupt or a bad image.
     let before_flush = ledger.confirmed;
-    let flushed = tape.flush();
+    let flushed = tape.flush().and_then(|()| if tape.has_cache() { Ok(()) } else { tape.check_cache() });
     let mut exact = ledger.update(tape);
     let changed = (ledger.confirmed != plan.amount).then_some(Failure::ImageChanged);
     let failure = flushed.err().map(Failure::Tape).or(streamed.err()).or(changed);

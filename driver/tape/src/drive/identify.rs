@@ -77,6 +77,9 @@ impl Drive {
         }
         let shown = self.sample()?.multiplex()[3];
         let ending = self.attempt(question, &[], |cycle| cycle.sense_on = 0)?.ending;
+        if !self.status.online {
+            return Err(Error::WentOffline(question));
+        }
         let heard = match self.cable {
             // A drive that takes no command takes no write.
             _ if ending.fate == Fate::NoAnswer => true,

@@ -28,10 +28,14 @@ impl Learnt {
             _ if low.rate().is_none() => {
                 self.unmeasured("speeds", "it takes blocks of 2,000 bytes or more, and the current firmware");
             }
-            _ => self.unmeasured(
-                "speeds",
-                "the bytes come at the rate of no usual speed, as they do from a cache",
-            ),
+            (_, Some((density, _))) => {
+                let why = format!(
+                    "at {density} the bytes fit no usual speed, so the density is wrong or there is a cache"
+                );
+                self.unmeasured("speeds", &why);
+            }
+            _ => self
+                .unmeasured("speeds", "the timing does not show the reel's density; give it with --density"),
         }
         self.unmeasured("densities", "only commands that differ between makers could show the others");
     }

@@ -51,6 +51,8 @@ pub struct Sample {
     pub block_seconds: f64,
     shown_density: Option<Density>,
     burst: bool,
+    /// P2 pin 16 came with later blocks too, so it says nothing of a burst.
+    holds_ident: bool,
     timed_bytes: f64,
     timed: Duration,
     gaps: Vec<Duration>,
@@ -86,7 +88,10 @@ impl Sample {
         {
             let found = tape.read()?;
             let Some(item) = Item::of(&found) else { break };
-            sample.burst |= sample.items.is_empty() && tape.drive.last.pulses & PertecIn::FID.bits() != 0;
+            if tape.drive.last.pulses & PertecIn::FID.bits() != 0 {
+                sample.burst |= sample.items.is_empty();
+                sample.holds_ident |= !sample.items.is_empty();
+            }
             if let (Found::Block(block), Item::Good(_)) = (&found, &item) {
                 sample.note(tape, block);
                 busy.push(Duration::from_micros(tape.drive.last.active_us.into()));
@@ -143,6 +148,7 @@ impl Sample {
         let inferred = match self.rate()? * median(&self.gaps)?.as_secs_f64() {
             ..NRZI_GAP_BYTES => (Density::Nrzi, "by the length of its gaps"),
             ..PE_GAP_BYTES => (Density::Pe, "by the length of its gaps"),
+            _ if self.holds_ident => return None,
             // 3200 bpi has no identification burst (Cipher F880, IDENT).
             _ if self.burst => (Density::Gcr, "by the length of its gaps, and its identification burst"),
             _ => (Density::DoublePe, "by the length of its gaps, and its lack of an identification burst"),

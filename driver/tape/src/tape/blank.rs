@@ -66,6 +66,8 @@ impl fmt::Display for BlankEvidence {
 pub struct Stalls {
     /// The address of the last. Once there has been one, every read waits for the drive's retries.
     pub address: Option<i64>,
+    /// It has been slow over a block that failed.
+    pub may_retry: bool,
     /// How long the read before this one was silent for, with the tape moving.
     pub silent_so_far: Option<Duration>,
     /// A gap has passed so quickly that the drive runs at 25 ips or more.
@@ -142,6 +144,7 @@ impl Tape {
                 "the drive went silent over a block, so it may be retrying by itself, which wears the tape"
             );
         }
+        self.stalls.may_retry = true;
         // The head was on one side of the block or the other, so the place has to be counted again.
         let goal = self.place.clone();
         self.uninterrupted(|tape| {

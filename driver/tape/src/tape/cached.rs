@@ -108,9 +108,14 @@ impl Tape {
     }
 
     /// Waits until the cache has nothing more to write, and fails with [`Error::LeftInCache`] if a
-    /// block from [`send`](Self::send), or from an earlier program, could not be written.
+    /// block from [`send`](Self::send), or from an earlier program, could not be written. If the
+    /// drive has a buffer that cannot be asked, the last block is read back, and the error is
+    /// [`Error::BufferedWriteFailed`].
     pub fn check_cache(&mut self) -> Result<()> {
         self.settle()?;
+        if self.has_unknown_buffer() {
+            return self.check_unknown_buffer();
+        }
         self.modes.cache_data = None;
         self.is_cache_data().map(drop)
     }
@@ -177,6 +182,9 @@ impl Tape {
         // Had the mode not taken, those reads came from the tape.
         let confirmed = self.confirm_mode(CacheMode::CacheData.byte());
         self.service_mode(sense.tape_mode().byte())?;
-        confirmed.and(stranded)
+        confirmed.and(stranded).map_err(|error| match error {
+            Error::Rejected { command: Command::ReadForward, .. } => Error::CacheMismatch,
+            error => error,
+        })
     }
 }

@@ -72,6 +72,10 @@ impl HeldGate {
             return Gated::Nothing;
         }
         // The checks of a block that failed cannot prove themselves, so they are not passed on.
+        if let (Some(count), &[.., crc, lrc]) = (checks, &frames[..]) {
+            completed.ending.gated_count = count as u16;
+            completed.ending.gated = if reverse && count == 2 { [lrc, crc] } else { [crc, lrc] };
+        }
         frames.truncate(frames.len().saturating_sub(checks.unwrap_or(2)));
         if reverse {
             frames.reverse();

@@ -127,8 +127,7 @@ impl Tape {
         let drive = &self.drive;
         let possible = Vec::from_iter(possible_densities(drive.last.lines, drive.cable, &drive.profile));
         if !possible.contains(&wanted) {
-            let names = Vec::from_iter(possible.iter().map(Density::to_string));
-            let other = if names.is_empty() { "another density".into() } else { names.join(" or ") };
+            let other = if let [only] = possible[..] { only.to_string() } else { "another density".into() };
             return Shown::Other(format!("the drive shows that it is writing {other}"));
         } else if possible.len() == 1 {
             return Shown::Same;

@@ -13,6 +13,8 @@ pub const PAST_END_FEET: f64 = 14.0;
 /// without it. These are the F880's reposition and change of speed, the slowest known.
 const RESTART_MS: u32 = 1_100;
 const SPEED_CHANGE_MS: u32 = 1_300;
+/// For such a drive to come back out of blank tape, perhaps at a quarter of the speed that it went in at.
+const WAY_BACK_MS: u32 = 300_000;
 
 /// How far [`Tape::read`] lets the drive run ahead of the caller, so that it need not stop.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -169,6 +171,9 @@ impl Tape {
         }
         if command.is_reverse() {
             cycle.halt_on |= roles.load_point;
+            if self.blank.is_some() {
+                cycle.start_ms = WAY_BACK_MS;
+            }
         } else {
             cycle.halt_on |= roles.end_of_tape;
             cycle.past_end_ms =

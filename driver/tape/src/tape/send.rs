@@ -123,6 +123,14 @@ impl Tape {
             self.density().unwrap_or(Density::Nrzi).feet(data.len())
         };
         self.erase(command, data, feet)?;
+        if matches!(command, Command::Write | Command::WriteMark) {
+            let (ending, is_mark) = (self.drive.last, command == Command::WriteMark);
+            let findings = self.judge_write(&ending, is_mark)?;
+            if findings.is_failure() {
+                self.lose_place();
+                return Err(Error::Failed { command, findings });
+            }
+        }
         match command {
             Command::Write | Command::WriteInPlace | Command::WriteEdit => {
                 self.place.advance(Print::of(data))

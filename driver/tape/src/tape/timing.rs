@@ -14,13 +14,18 @@ const PROMPT_US: u32 = 1_500;
 const STOPPED_US: u32 = 12_000;
 /// FDBY that comes later than this after FGO has waited for a reposition, which is not tape passing.
 const REPOSITION_US: u32 = 3_000;
+/// The 3 in from load point to the first block take far longer than this at any speed.
+const LEAD_IN_US: u32 = 5_000;
+/// A drive that goes back over a failed block by itself takes at least this long about it.
+const OWN_RETRY: Duration = Duration::from_secs(1);
 
 /// How long a block or tape mark, and the gap on the way to it, took to pass the head.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Timing {
     /// From the last block or mark, or from load point, to the first byte. If there was no byte it
-    /// runs to the end of the command. `None` if the tape stopped or turned round on the way.
+    /// runs to the end of the command. `None` if the tape stopped or turned round on the way,
+    /// or the drive's ways hide it.
     pub gap: Option<Duration>,
     /// From the first byte to the end of the command.
     pub extent: Duration,
@@ -41,6 +46,8 @@ pub struct Timekeeper {
     /// When the last read or space ended, by the adapter's clock, and whether it was in reverse.
     previous: Option<(u32, bool)>,
     last: Option<Timing>,
+    /// The drive raises FDBY only at the block, so a gap cannot be told from a reposition.
+    busy_is_late: bool,
 }
 
 impl Timekeeper {
@@ -59,7 +66,9 @@ impl Timekeeper {
         let wait = if cable == Cable::Pertec { timing.end_us.saturating_sub(ending.active_us) } else { 0 };
         let moving = timing.first_byte_us.saturating_sub(wait);
         let longest_idle = if cable == Cable::Pertec { STOPPED_US } else { PROMPT_US };
+        self.busy_is_late |= from_load_point && wait > REPOSITION_US && moving < LEAD_IN_US;
         let gap = match idle.filter(|&idle| idle <= longest_idle) {
+            _ if self.busy_is_late => None,
             _ if from_load_point => Some(moving),
             Some(_) if wait > REPOSITION_US => Some(moving),
             Some(idle) => Some(moving.saturating_add((idle + wait).min(PROMPT_US))),
@@ -98,7 +107,13 @@ impl Tape {
             && self.blank.is_none()
             && self.position().is_some_and(|position| position.address == 0)
             && self.timekeeper.previous.is_none();
-        let timing = self.timekeeper.time(ending, self.drive.cable, command.is_reverse(), from_load_point);
+        let mut timing =
+            self.timekeeper.time(ending, self.drive.cable, command.is_reverse(), from_load_point);
+        if let Some(timing) = timing.as_mut().filter(|timing| timing.gap >= Some(OWN_RETRY)) {
+            self.stalls.may_retry |= ending.length > 0 && self.drive.findings(ending).is_failure();
+            // That time may have gone on retries, and not on tape.
+            timing.gap.take_if(|_| self.stalls.may_retry);
+        }
         let cached = command == Command::ReadForward && self.has_cache();
         self.timekeeper.last = timing.filter(|_| !cached);
     }

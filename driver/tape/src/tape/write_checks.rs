@@ -92,6 +92,21 @@ impl Tape {
         Ok(findings)
     }
 
+    /// Finds the last item on the tape again, unless a tape mark has shown that all is written.
+    pub(super) fn check_unknown_buffer(&mut self) -> Result<()> {
+        if !self.wrote_last || self.write_checks.ends_in_true_mark {
+            return Ok(());
+        }
+        self.await_unknown_buffer()?;
+        self.uninterrupted(|tape| tape.return_to(tape.place.address)).map_err(|error| match error {
+            error if error.is_fatal() => error,
+            _ => {
+                self.lose_place();
+                Error::BufferedWriteFailed(Findings { checks: vec![Check::HardError], ..Findings::default() })
+            }
+        })
+    }
+
     /// Waits until a buffer that cannot be asked has been written out, as far as FFBY shows.
     pub(super) fn await_unknown_buffer(&mut self) -> Result<()> {
         if self.drive.cable == Cable::Pertec {
