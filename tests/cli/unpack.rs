@@ -62,7 +62,7 @@ fn reels_are_joined_and_a_missing_one_is_reported() {
     scratch
         .run("extract --unpack a.tap first")
         .exits(3)
-        .says("./src/numbers: damaged: bytes 2,048 to 11,392");
+        .says("0001/src/numbers.partial: damaged: bytes 2,048 to 11,392");
     assert!(scratch.names("first/0001/src").contains(&"numbers.partial".to_owned()));
 }
 

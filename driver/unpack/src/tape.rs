@@ -137,11 +137,13 @@ impl<'a> Tape<'a> {
     }
 
     /// At the end of a file, the first blocks of the next, if an archive could run on into it: it
-    /// has no labels of its own, and only one tape mark or a change of reel comes between.
+    /// has no labels of its own, and at most two tape marks or a change of reel comes between.
     pub fn sequel(&mut self) -> Vec<&Block> {
         let (tape_file, reel) = (self.file.tape_file, self.reel);
         let is_adjacent = match self.piece(1) {
-            Some(Piece::Start(next)) if next.label.is_none() => next.tape_file == tape_file + 1,
+            Some(Piece::Start(next)) if next.label.is_none() => {
+                (1..=2).contains(&next.tape_file.wrapping_sub(tape_file))
+            }
             _ => return Vec::new(),
         };
         let mut blocks = self.sample_from(2);

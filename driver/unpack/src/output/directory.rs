@@ -41,6 +41,11 @@ impl Directory {
         Ok(Self { root: root.to_owned(), directories, uses, dates, remembered: 0 })
     }
 
+    pub fn would_shorten(parts: &[&str]) -> bool {
+        let directories: usize = parts.iter().rev().skip(1).map(|part| part.len() + 1).sum();
+        directories > LONGEST_DIRECTORY + 1 || parts.iter().any(|part| part.len() > LONGEST_PART)
+    }
+
     /// Like the other methods, it takes the archive's own directory as the first of `parts`, and
     /// gives the path within the root.
     pub fn directory(&mut self, parts: &[&str], modified: Option<Timestamp>) -> Result<PathBuf, Error> {

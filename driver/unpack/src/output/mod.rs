@@ -2,6 +2,7 @@
 
 mod directory;
 mod draft;
+mod header;
 mod text;
 
 use std::{
@@ -12,51 +13,18 @@ use std::{
 };
 
 pub use draft::Draft;
+pub use header::Header;
 pub use text::Layout;
 
 use crate::{
     Archive, ArchiveFormat, Cause, Error, Fault, Finding, Member, MemberKind, Notice, Options, Pattern,
-    Timestamp, name::Name,
+    name::Name,
 };
 use directory::Directory;
 
 /// The memory that names may take.
 pub const MOST_REMEMBERED: usize = 96 << 20;
-
-/// What an archive says of a member.
-#[derive(Clone, Debug, Default)]
-pub struct Header {
-    pub name: Name,
-    /// More names for the same bytes.
-    pub aliases: Vec<Name>,
-    pub kind: MemberKind,
-    pub modified: Option<Timestamp>,
-    /// Unix permissions.
-    pub mode: Option<u32>,
-    /// What a link leads to: as shown, and as a path from the link's directory.
-    pub link: Option<(String, String)>,
-    pub layout: Layout,
-    pub records: Option<String>,
-    pub block_lengths: Vec<u16>,
-    /// The name or length cannot be trusted.
-    pub is_doubtful: bool,
-}
-
-impl Header {
-    pub fn file(name: Name, layout: Layout) -> Self {
-        Self { name, layout, ..Self::default() }
-    }
-
-    /// For data whose header is lost.
-    pub fn unknown(block: u64) -> Self {
-        Self { name: Name::unknown(block), is_doubtful: true, ..Self::default() }
-    }
-
-    pub fn link_to(&mut self, kind: MemberKind, target: String) {
-        self.kind = kind;
-        self.link = Some((target.clone(), target));
-    }
-}
+const SHORTENED: &str = "its name is too long for a file system, and was shortened";
 
 /// What a later hard link needs to know of a member.
 struct LinkTarget {
@@ -274,11 +242,18 @@ impl<'a> Output<'a> {
         if name.parts.is_empty() {
             parts.push("");
         }
+        if Directory::would_shorten(&parts) && !member.notes.iter().any(|note| note == SHORTENED) {
+            member.notes.push(SHORTENED.into());
+        }
         let cannot_write = |source| Error::Write { path: self.scratch.join(parts.join("/")), source };
         let mut suffix = if member.is_partial() { ".partial" } else { "" };
         let contents = match (member.kind, &member.output, &header.link, draft.take()) {
             (MemberKind::HardLink, Some(original), ..) => {
                 return directory.hard_link(&parts, suffix, original).map(Some);
+            }
+            (MemberKind::HardLink, None, ..) if !member.is_damaged() => {
+                member.notes.push("it links to a member that is not a plain file, so it was not made".into());
+                return Ok(None);
             }
             (MemberKind::SymbolicLink, _, Some((_, target)), _) => {
                 if let Some(path) = directory.symbolic_link(&parts, target, header.modified)? {

@@ -13,7 +13,7 @@ use crate::{
 /// Each member has a type, a name, and its link's target or its contents.
 fn tar(members: &[(u8, &[u8], &[u8])]) -> Vec<Item> {
     let member = |&(kind, name, body): &(u8, &[u8], &[u8])| {
-        let (link, data) = if kind == b'0' { (&[][..], body) } else { (body, &[][..]) };
+        let (link, data) = if matches!(kind, b'0' | b'L') { (&[][..], body) } else { (body, &[][..]) };
         let mut header = vec![0; 512];
         put(&mut header, 0, name);
         put(
@@ -125,4 +125,20 @@ fn unix_text_becomes_utf8_and_programs_stay_as_they_are() {
     ]));
     assert_eq!([got.text("0001/old"), got.text("0001/new")], ["café\r\nend", "café\n"]);
     assert_eq!(got.read("0001/a.out"), program);
+}
+
+#[test]
+fn what_cannot_be_kept_as_it_is_gets_a_note() {
+    let long = [b'x'; 240];
+    let got = unpacked(&tar(&[
+        (b'2', b"link", b"slash"),
+        (b'1', b"hard", b"link"),
+        (b'0', b"slash/", b"data"),
+        (b'L', b"././@LongLink", &long),
+        (b'0', b"x", b"long"),
+    ]))
+    .sound();
+    assert_eq!([got.text("0001/slash"), got.text(&format!("0001/{}", "x".repeat(230)))], ["data", "long"]);
+    assert!(got.member("hard").notes[0].contains("not a plain file"));
+    assert!(got.member(&"x".repeat(240)).notes[0].contains("shortened"));
 }

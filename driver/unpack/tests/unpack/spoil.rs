@@ -49,7 +49,7 @@ impl Spoiling {
                 let data = crate::made::bytes(random.u64(..), random.usize(1..12));
                 items.insert(0, Item::Block { data, bad: random.bool() })
             }
-            FalseMarkBefore => items.insert(0, Item::Mark),
+            FalseMarkBefore => (0..random.u8(1..=2)).for_each(|_| items.insert(0, Item::Mark)),
             // The top half of a word's fifth frame is not data.
             ChangedUnflagged => data[random.usize(..length)] ^= 1 << random.u8(..4),
         }

@@ -115,10 +115,15 @@ impl Printer {
                 self.line(format_args!("  {modified:19} {size:>11}  {records:9}  {name}{kind}"))?
             }
         }
+        // Only the path tells two members of one name apart.
+        let subject = member
+            .output
+            .as_deref()
+            .map_or_else(|| format!("{name} in file {}", member.file), printable_path);
         let damage = member.damage.iter().map(|fault| format!("damaged: {fault}"));
         damage
             .chain(member.notes.iter().map(|note| format!("note: {note}")))
-            .try_for_each(|line| self.remark(&name, &line))
+            .try_for_each(|line| self.remark(&subject, &line))
     }
 
     /// In a listing it goes under the line before; while files are written it goes to standard error.

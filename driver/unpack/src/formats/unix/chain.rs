@@ -5,7 +5,10 @@
 
 use std::{collections::BTreeMap, ops::Range};
 
-use super::stream::{Framing, RECORD, Stream};
+use super::{
+    framing::{Framing, RECORD},
+    stream::Stream,
+};
 use crate::{
     Cause, Error, MemberKind,
     formats::is_zeros,
@@ -245,7 +248,7 @@ impl<C: Chain> Walk<'_, '_, C> {
         match (found, passed.length()) {
             (None, 0) => {}
             (Some(next), 0) if self.stream.block_end(next - 1) == next => {
-                out.remark(format!("another archive follows at block {}", self.stream.block_number(next)))?
+                out.remark(format!("the archive ends and another starts at block {}; if those zeros replaced data, members are lost", self.stream.block_number(next)))?
             }
             _ => {
                 // The end was a member's zeros, or this is older data. Nothing tells them apart.

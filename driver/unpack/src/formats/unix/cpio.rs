@@ -5,8 +5,9 @@
 use super::{
     LONGEST_PATH,
     chain::{self, Chain, Entry, Identity, Placement},
+    framing::{Framing, either_way, has_header},
     kind_of,
-    stream::{Framing, Stream, either_way, has_header},
+    stream::Stream,
 };
 use crate::{
     Error, MemberKind,

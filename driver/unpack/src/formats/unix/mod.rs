@@ -3,6 +3,7 @@
 mod chain;
 mod cpio;
 mod dump;
+mod framing;
 mod stream;
 mod tar;
 

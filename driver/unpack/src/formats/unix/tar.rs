@@ -7,7 +7,8 @@ use std::ops::Range;
 use super::{
     LONGEST_PATH,
     chain::{self, Chain, Entry, Placement},
-    stream::{Framing, RECORD, Stream, either_way, has_header},
+    framing::{Framing, RECORD, either_way, has_header},
+    stream::Stream,
 };
 use crate::{
     Error, MemberKind,
@@ -134,7 +135,10 @@ impl Chain for Extensions {
             stream.framing = known;
             return Some(Entry::Other(stream.framing.offset));
         }
-        let placement = known.member(&record, start, size);
+        // The oldest directories are known only by a slash, and may have a size but no data.
+        let is_sized_directory =
+            size > 0 && unix_text(&record[NAME]).ends_with('/') && stream.is_header_at(start);
+        let placement = known.member(&record, start, if is_sized_directory { 0 } else { size });
         stream.framing.offset = placement.next;
         Some(Entry::Member(Box::new(placement)))
     }
@@ -175,7 +179,7 @@ impl Extensions {
             b'2' => MemberKind::SymbolicLink,
             b'3' | b'4' | b'6' => MemberKind::Special,
             b'5' | b'D' => MemberKind::Directory,
-            _ if name.ends_with('/') => MemberKind::Directory,
+            _ if name.ends_with('/') && size == 0 => MemberKind::Directory,
             _ => MemberKind::File,
         };
         // Old versions give a link or a directory its size on disk, although no data follows.

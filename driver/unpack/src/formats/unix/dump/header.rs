@@ -1,6 +1,6 @@
 //! dump's header record, in the layouts of the PDP-11 and of the 32-bit systems.
 
-use super::super::stream::{Framing, RECORD};
+use super::super::framing::{Framing, RECORD};
 use crate::formats::Fields;
 
 const OLD_MAGIC: u32 = 60_011;

@@ -9,8 +9,10 @@ mod names;
 use std::collections::BTreeSet;
 
 use super::{
-    LONGEST_PATH, kind_of,
-    stream::{RECORD, Stream, either_way, has_header},
+    LONGEST_PATH,
+    framing::{RECORD, either_way, has_header},
+    kind_of,
+    stream::Stream,
 };
 use crate::{
     Cause, Error, MemberKind,
