@@ -17,6 +17,8 @@ const MOST_EXCHANGES: usize = 400_000;
 const DATA_IN_MEMORY: usize = 4 << 20;
 /// Any drive takes longer than this over the 15 ft of blank tape after which it gives up.
 const BLANK_TAPE_US: u32 = 1_200_000;
+/// Anything shorter may be noise.
+const SHORTEST_BLOCK: u32 = 12;
 /// How many bytes of a block are kept at hand, to see whether another reading resembles it.
 const SAMPLES: usize = 16;
 
@@ -175,6 +177,10 @@ impl Outline {
         Self { length: data.len() as u32, crc: crc32fast::hash(data), samples }
     }
 
+    pub fn may_be_noise(&self) -> bool {
+        self.length < SHORTEST_BLOCK
+    }
+
     pub fn resembles(&self, other: &Self) -> bool {
         let same = self.samples.iter().zip(other.samples).filter(|&(&own, other)| own == other).count();
         self.length == other.length && same * 2 > SAMPLES
@@ -256,13 +262,15 @@ impl Transcript {
         } else if self.count == MOST_EXCHANGES {
             return Err(io::Error::other(format!("it has more than {MOST_EXCHANGES} commands")));
         }
+        let told = Told::new(queued, self.is_blanked);
+        let is_pass = matches!(told.motion, Motion::Pass { .. });
         let parity: Vec<u8> = answer.even.iter().map(|&even| even.into()).collect();
         self.data.0.write_all(&answer.data)?;
         self.data.0.write_all(&parity)?;
         self.units.entry(Unit::of(&queued.cycle)).or_default().push(Exchange {
-            told: Told::new(queued, self.is_blanked),
+            told,
             ending: answer.ending,
-            sighting: Sighting::of(&queued.cycle, answer),
+            sighting: if is_pass { Sighting::of(&queued.cycle, answer) } else { Sighting::Nothing },
             stored_at: self.stored,
             data_length: answer.data.len() as u32,
             has_parity: !parity.is_empty(),

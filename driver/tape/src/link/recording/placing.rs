@@ -26,13 +26,19 @@ const MISSED_IN_REVERSE: u32 = 2;
 const NEW_ITEM: u32 = 3;
 const NOISE: u32 = 3;
 const MISSED_FORWARD: u32 = 4;
+/// A clean reading of a block that the first pass did not see.
+const FOUND_LATER: u32 = MISSED_FORWARD;
+/// A failed reading that is too long for noise, and belongs to no item.
+const FRAGMENT: u32 = 6;
 /// A clean reading that differs from another of its block.
 const WRONG_DATA: u32 = 9;
-/// A mark or a clean reading that belongs to no item.
+/// A mark that belongs to no item, or a clean reading of a block close by that is out of its turn.
 const STRAY: u32 = 10;
 /// Paths that cost this much more than the cheapest are given up.
 const MARGIN: u32 = 16;
 const MOST_MISSED_AT_ONCE: u32 = 3;
+/// How many items on each side are close by.
+const CLOSE_BY: Place = 8;
 /// After this many commands the cheapest path is taken, which bounds the memory.
 const MOST_UNSETTLED: usize = 8192;
 
@@ -56,6 +62,8 @@ struct Step {
 pub struct RecordedReel {
     cable: Cable,
     pub items: BTreeMap<Place, Item>,
+    /// For a gap in which a block was read clean after the first pass, the exchange that did.
+    pub found_later: BTreeMap<Place, usize>,
     /// Where the head was before each exchange that is settled, and after the last.
     pub places: Vec<Place>,
     /// The cost of the cheapest path to each place where the head may be now.
@@ -66,7 +74,14 @@ pub struct RecordedReel {
 
 impl RecordedReel {
     pub fn new(cable: Cable) -> Self {
-        Self { cable, items: BTreeMap::new(), places: vec![FAR], costs: [(FAR, 0)].into(), steps: Vec::new() }
+        Self {
+            cable,
+            items: BTreeMap::new(),
+            found_later: BTreeMap::new(),
+            places: vec![FAR],
+            costs: [(FAR, 0)].into(),
+            steps: Vec::new(),
+        }
     }
 
     /// How many exchanges have been placed.
@@ -93,6 +108,7 @@ impl RecordedReel {
             let erased: Vec<_> =
                 self.items.range(head..stretch_of(head).end).map(|(&place, _)| place).collect();
             erased.iter().for_each(|place| drop(self.items.remove(place)));
+            self.found_later.retain(|&gap, _| gap < head);
             if written != Written::Gap {
                 let sighting = if written == Written::Mark { Sighting::Mark } else { Sighting::Unread };
                 self.items.insert(head, Item { sighting, passes: Vec::new() });
@@ -175,7 +191,19 @@ impl RecordedReel {
             missed += u32::from(item.sighting != Sighting::Nothing);
             head = beyond;
         }
-        offer(from, None, if matches!(seen, Sighting::Unread | Sighting::Failed(_)) { NOISE } else { STRAY });
+        let cost = match seen {
+            Sighting::Failed(outline) if !outline.may_be_noise() => FRAGMENT,
+            Sighting::Unread | Sighting::Failed(_) => NOISE,
+            _ if self.is_unseen_block(seen, from) => FOUND_LATER,
+            _ => STRAY,
+        };
+        offer(from, None, cost);
+    }
+
+    /// Whether it is a clean reading that is of no item close to this gap.
+    fn is_unseen_block(&self, seen: Sighting, gap: Place) -> bool {
+        let mut close_by = self.items.range(gap - CLOSE_BY..gap + CLOSE_BY);
+        matches!(seen, Sighting::Clean(_)) && close_by.all(|(_, item)| item.sighting != seen)
     }
 
     /// Follows the cheapest paths back, and gives each item the exchanges that they agree passed it.
@@ -187,16 +215,22 @@ impl RecordedReel {
         let mut settled = Vec::new();
         for mut steps in self.steps.drain(..).rev() {
             steps.retain(|step| on_cheapest.contains(&step.to));
-            let agreed = steps[0].passed.filter(|&place| steps.iter().all(|step| step.passed == Some(place)));
+            let agreed = Some(steps[0])
+                .filter(|first| steps.iter().all(|step| (step.to, step.passed) == (first.to, first.passed)));
             settled.push((head, agreed));
             head = steps.iter().find(|step| step.to == head).map_or(head, |step| step.from);
             on_cheapest = steps.iter().map(|step| step.from).collect();
         }
-        for (after, passed) in settled.into_iter().rev() {
+        for (after, agreed) in settled.into_iter().rev() {
             let index = self.placed();
             self.places.push(after);
-            if let Some(place) = passed {
-                self.add_pass(place, index, exchanges[index].sighting);
+            let seen = exchanges[index].sighting;
+            match agreed {
+                Some(Step { passed: Some(place), .. }) => self.add_pass(place, index, seen),
+                Some(Step { from, to, .. }) if from == to && self.is_unseen_block(seen, to) => {
+                    self.found_later.entry(to).or_insert(index);
+                }
+                _ => {}
             }
         }
     }

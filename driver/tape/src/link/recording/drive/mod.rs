@@ -1,12 +1,14 @@
 //! A drive that answers as the recorded one did at the same place.
 
+mod passing;
+
 use std::collections::HashMap;
 
-use tapebridge_protocol::{AdapterStatus, Cable, Cycle, Ending, Fate, PertecIn, StcIn, Transfer};
+use tapebridge_protocol::{AdapterStatus, Cable, Cycle, Ending, Fate, PertecIn, StcIn};
 
 use super::{
-    exchange::{DataStore, Exchange, Motion, Sighting, Told},
-    placing::{LOAD_POINT, Place, RecordedReel, next_item},
+    exchange::{DataStore, Exchange, Motion, Told},
+    placing::{LOAD_POINT, Place, RecordedReel},
     traffic::Answer,
 };
 use crate::{
@@ -36,6 +38,8 @@ pub struct RecordedDrive {
     /// The recording stops in the middle of its run.
     is_broken_off: bool,
     head: Place,
+    /// The head is beyond any block that was found later in its gap.
+    is_at_far_side_of_gap: bool,
     /// The exchange that gave the last answer, if one did.
     last_given: Option<usize>,
     /// The last ending, for its status.
@@ -64,8 +68,15 @@ impl RecordedDrive {
             reel.place_until_next_write(&exchanges);
         }
         let last_given = played.checked_sub(1);
+        let last_pass = (0..played).rfind(|&index| exchanges[index].told.motion != Motion::Still);
+        let is_at_far_side_of_gap = last_pass.is_some_and(|index| {
+            let has_left_gap = reel.places[index] != reel.places[index + 1];
+            (exchanges[index].told.motion.direction() == Direction::Reverse) == has_left_gap
+                && reel.places[played] != LOAD_POINT
+        });
         Self {
             cable,
+            is_at_far_side_of_gap,
             roles: roles(cable),
             head: reel.places[played],
             status: last_given.map(|last| exchanges[last].ending),
@@ -94,6 +105,7 @@ impl RecordedDrive {
             },
             Motion::Still => self.stand_still(cycle, told, store)?,
         };
+        self.is_at_far_side_of_gap &= answer.ending.lines & self.roles.load_point == 0;
         self.status = Some(answer.ending);
         Ok(answer)
     }
@@ -194,106 +206,6 @@ impl RecordedDrive {
         self.reads.retain(|&place, _| place < self.head);
         self.reel.place_until_next_write(&self.exchanges);
         self.give_in_place(index, store)
-    }
-
-    fn pass(&mut self, cycle: &Cycle, told: Told, store: &mut DataStore) -> Result<Answer, Unanswered> {
-        let direction = told.motion.direction();
-        let (place, beyond) = loop {
-            if direction == Direction::Reverse && self.head == LOAD_POINT {
-                return self.reach_load_point();
-            }
-            let (place, beyond) = next_item(self.head, direction);
-            let item = self.reel.items.get(&place).ok_or(Unanswered::NotReached)?;
-            // Where the drive found nothing and later found more, it finds nothing only once.
-            let is_over = self.times_read(place) > 0 && self.reel.items.contains_key(&beyond);
-            if item.sighting != Sighting::Nothing || direction == Direction::Forward && !is_over {
-                break (place, beyond);
-            }
-            self.head = beyond;
-        };
-        let index = self.choose_pass(place, told)?;
-        let recorded = self.exchanges[index].told;
-        let is_first_reading = self.times_read(place) == 0;
-        let mut answer = self.give(index, store)?;
-        if !is_first_reading || recorded != told {
-            // The times are of another approach to the block.
-            answer.ending.timing = None;
-        }
-        if recorded.motion != told.motion {
-            self.turn_round(&mut answer);
-        }
-        let is_nothing = self.exchanges[index].sighting == Sighting::Nothing;
-        if !told.checks_data() && !is_nothing {
-            self.clear_errors(&mut answer.ending);
-            answer.ending.length = 0;
-            answer.ending.gated_count = 0;
-        }
-        if cycle.transfer != Transfer::Read {
-            answer = Answer::without_data(answer.ending);
-        } else if answer.ending.length > cycle.length && answer.ending.fate != Fate::TooLong {
-            return Err(Unanswered::Differs);
-        }
-        *self.reads.entry(place).or_default() += usize::from(told.checks_data() || is_nothing);
-        self.head = beyond;
-        Ok(answer)
-    }
-
-    fn times_read(&self, place: Place) -> usize {
-        let passes = self.reel.items[&place].passes.iter().take_while(|&&index| index < self.played);
-        let played = passes.filter(|&&index| self.exchanges[index].told.checks_data()).count();
-        played + self.reads.get(&place).unwrap_or(&0)
-    }
-
-    /// The first reading of a block is the recorded first. After that a block that was ever read clean is
-    /// read clean, so that it is recovered whatever the order and number of retries. Any other goes
-    /// through its failed readings, again and again.
-    fn choose_pass(&self, place: Place, told: Told) -> Result<usize, Unanswered> {
-        let item = &self.reel.items[&place];
-        let is_block = !matches!(item.sighting, Sighting::Nothing | Sighting::Mark);
-        let can_answer = |index: &usize| {
-            let recorded = self.exchanges[*index].told;
-            !is_block
-                || (recorded.takes_data() || !told.takes_data())
-                    && (recorded.checks_data() || !told.checks_data())
-        };
-        let passes: Vec<_> = item.passes.iter().copied().filter(can_answer).collect();
-        let first = *passes.first().ok_or(Unanswered::NotReached)?;
-        let times_read = self.times_read(place);
-        let is_clean = |index: &usize| !matches!(self.exchanges[*index].sighting, Sighting::Failed(_));
-        let mut clean = passes.iter().copied().filter(is_clean);
-        if times_read == 0 && told.checks_data() {
-            Ok(first)
-        } else if let Some(any) = clean.clone().next() {
-            Ok(clean.find(|&index| self.exchanges[index].told == told).unwrap_or(any))
-        } else if told.checks_data()
-            && times_read >= passes.len()
-            && self.is_broken_off
-            && place <= self.last_retried()
-        {
-            // The recorded run might yet have recovered it.
-            Err(Unanswered::NotReached)
-        } else {
-            Ok(passes[times_read % passes.len()])
-        }
-    }
-
-    /// Retries go towards load point, so the recorded run had done with the blocks beyond this.
-    fn last_retried(&self) -> Place {
-        self.reel.places[self.reel.placed()] + 2
-    }
-
-    /// Makes a reading one from the other direction.
-    fn turn_round(&self, answer: &mut Answer) {
-        answer.data.reverse();
-        answer.even.reverse();
-        let ending = &mut answer.ending;
-        match ending.gated_count {
-            0 | 1 => {}
-            2 => ending.gated.reverse(),
-            // The identification burst, which is met only going forward from load point.
-            _ => ending.gated_count = 0,
-        }
-        ending.lines &= !self.roles.load_point;
     }
 
     fn clear_errors(&self, ending: &mut Ending) {
