@@ -31,6 +31,8 @@ pub const SIMULATED_SERIAL: &str = "SIMULATED";
 pub struct Connection {
     pub adapter: Adapter,
     pub profile: Profile,
+    /// The blocks come from a recording that has none of the reel's data.
+    pub is_blanked: bool,
     options: Options,
     simulated: Option<Simulated>,
 }
@@ -38,8 +40,8 @@ pub struct Connection {
 impl Connection {
     pub fn open(options: &Options) -> anyhow::Result<Self> {
         let profile = profile(options)?;
-        let (link, simulated) = link(options, &profile)?;
-        Ok(Self { adapter: Adapter::boxed(link)?, profile, options: options.clone(), simulated })
+        let Linked { link, simulated, is_blanked } = link(options, &profile)?;
+        Ok(Self { adapter: Adapter::boxed(link)?, profile, is_blanked, options: options.clone(), simulated })
     }
 
     /// The drive at `--unit`, at `--speed`, stopping on Ctrl-C.
@@ -88,7 +90,7 @@ impl Connection {
 
 /// The link alone, with no session started on it.
 pub fn bare_link(options: &Options) -> anyhow::Result<Box<dyn Link>> {
-    Ok(link(options, &profile(options)?)?.0)
+    Ok(link(options, &profile(options)?)?.link)
 }
 
 /// The files that the options read or write.
@@ -142,7 +144,13 @@ pub fn profile(options: &Options) -> anyhow::Result<Profile> {
     Ok(profile)
 }
 
-fn link(options: &Options, profile: &Profile) -> anyhow::Result<(Box<dyn Link>, Option<Simulated>)> {
+struct Linked {
+    link: Box<dyn Link>,
+    simulated: Option<Simulated>,
+    is_blanked: bool,
+}
+
+fn link(options: &Options, profile: &Profile) -> anyhow::Result<Linked> {
     for (index, (option, path)) in files(options).enumerate() {
         if let Some((other, _)) = files(options).take(index).find(|(_, other)| same_file(path, other)) {
             return Err(usage(format!("{option} and {other} name the same file"), "use another name"));
@@ -153,6 +161,7 @@ fn link(options: &Options, profile: &Profile) -> anyhow::Result<(Box<dyn Link>, 
     }
     let simulated =
         options.sim.image.as_deref().map(|image| Simulated::mount(image, options, profile)).transpose()?;
+    let mut is_blanked = false;
     let link: Box<dyn Link> = match (&simulated, &options.replay) {
         (Some(simulated), _) => Box::new(simulated.link()),
         (None, Some(path)) => {
@@ -161,7 +170,8 @@ fn link(options: &Options, profile: &Profile) -> anyhow::Result<(Box<dyn Link>, 
                 false => Err(io::Error::other("not a regular file")),
             });
             let replay = replay.with_context(|| format!("cannot replay {}", printable_path(path)))?;
-            if replay.is_blanked() {
+            is_blanked = replay.is_blanked();
+            if is_blanked {
                 note!(
                     "warning: the recording's data was blanked, so the blocks that it gives are not the reel's"
                 );
@@ -170,10 +180,11 @@ fn link(options: &Options, profile: &Profile) -> anyhow::Result<(Box<dyn Link>, 
         }
         (None, None) => Box::new(usb::open(options)?),
     };
-    let Some(path) = &options.record else { return Ok((link, simulated)) };
+    let Some(path) = &options.record else { return Ok(Linked { link, simulated, is_blanked }) };
     let start = if options.blank_data { Recorder::blanked } else { Recorder::new };
     let recorder = start(link, Box::new(create_log(path, b"tapebridge usb")?));
-    Ok((Box::new(recorder.with_context(|| format!("cannot write {}", printable_path(path)))?), simulated))
+    let link = Box::new(recorder.with_context(|| format!("cannot write {}", printable_path(path)))?);
+    Ok(Linked { link, simulated, is_blanked })
 }
 
 /// Creates a recording or trace. It replaces an earlier one, known by its `signature`, and nothing else.

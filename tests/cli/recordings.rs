@@ -119,12 +119,15 @@ fn a_recording_by_this_version_replays_in_full() {
     }
 }
 
-/// The drive miscounts while it retries, among blocks that are mostly alike.
+/// The drive miscounts while it retries. Among blocks that are alike that can leave it open which one a
+/// clean reading was of, and then the block must stay flagged.
 #[test]
 fn a_reading_is_never_given_for_another_block() {
     for seed in 0..24 {
         let mut random = fastrand::Rng::with_seed(seed);
-        let item = |_| if random.u8(..8) == 0 { Item::Mark } else { block(random.u64(..1 + seed), 200) };
+        let are_alike = seed % 2 == 0;
+        let contents = if are_alike { 1 + seed / 4 } else { u64::MAX };
+        let item = |_| if random.u8(..8) == 0 { Item::Mark } else { block(random.u64(..contents), 200) };
         let items = [vec![block(99, 200)], (0..20).map(item).collect(), blocks(1, 80)].concat();
         let scratch = mounted(&items);
         let fault = |_| {
@@ -142,10 +145,8 @@ fn a_reading_is_never_given_for_another_block() {
         let [recorded, replayed] = ["recorded.tap", "replayed.tap"].map(|name| scratch.read_image(name));
         assert_eq!(replayed.len(), items.len());
         for ((truth, recorded), replayed) in items.iter().zip(recorded).zip(replayed) {
-            assert!(
-                replayed == *truth || matches!((recorded, replayed), (Item::Bad(_), Item::Bad(_))),
-                "seed {seed}"
-            );
+            let may_be_flagged = are_alike || matches!(recorded, Item::Bad(_));
+            assert!(replayed == *truth || may_be_flagged && matches!(replayed, Item::Bad(_)), "seed {seed}");
         }
     }
 }
@@ -174,6 +175,11 @@ fn a_blanked_recording_has_none_of_the_data_and_replays_the_same_trouble() {
             scratch.run(&format!("{dump} --replay run.usb")).exits(3).says("not the reel's").json();
         assert_eq!(outline(replayed), outline(recorded));
     }
+    scratch.run("dump --sim reel.tap --record run.usb --blank-data clean.tap").exits(0);
+    scratch
+        .run("dump --replay run.usb zeros.tap")
+        .exits(3)
+        .says("Verdict: damaged (its blocks are from a blanked");
     scratch.run("write reel.tap --yes --sim new.tap --sim-writable --record run.usb --blank-data").exits(0);
     assert!(!has_secret("run.usb"));
     scratch.run("write reel.tap --yes --replay run.usb").exits(0).says("Wrote 8 blocks");

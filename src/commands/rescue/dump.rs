@@ -6,6 +6,7 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use indicatif::{HumanBytes, ProgressBar, ProgressFinish, ProgressStyle};
 use tapebridge_archive::{
     DumpOptions, Error, MOST_RETRIES, Observer, Phase, Progress, StopAt, companions, dump, report::Simulated,
+    verdict::Reason,
 };
 use tapebridge_image::{Format, printable_path};
 use tapebridge_tape::{Cable, Density};
@@ -184,5 +185,9 @@ impl Observer for Display<'_> {
 
     fn simulated(&mut self) -> Option<Simulated> {
         self.connection.measured()
+    }
+
+    fn reasons(&mut self) -> Vec<Reason> {
+        Vec::from_iter(self.connection.is_blanked.then_some(Reason::BlankedRecording))
     }
 }

@@ -42,6 +42,7 @@ impl Job<'_> {
         self.report.error = error.as_ref().map(Error::to_string);
         self.report.seconds = rounded((self.tape.clock() - began).as_secs_f64());
         self.report.simulated = self.reporter.observer.simulated();
+        self.reporter.observer.reasons().into_iter().for_each(|reason| self.report.add_reason(reason));
 
         let (reader, journal) = (self.draft.store.reader()?, &mut self.draft.store.journal);
         account::count(&mut self.report, &self.draft.store.path, reader, |block, data, bad| {

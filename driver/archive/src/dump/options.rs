@@ -7,6 +7,7 @@ use tapebridge_image::Format;
 use tapebridge_tape::{Density, Speed};
 
 use crate::report::{Report, Settings, Simulated};
+use crate::verdict::Reason;
 
 /// A slip of the keyboard must not have the drive wear through the tape.
 pub const MOST_RETRIES: u32 = 1000;
@@ -148,6 +149,11 @@ pub trait Observer {
     /// What to report of the drive, if it is a simulated one.
     fn simulated(&mut self) -> Option<Simulated> {
         None
+    }
+
+    /// What the caller knows against the image, for its verdict.
+    fn reasons(&mut self) -> Vec<Reason> {
+        Vec::new()
     }
 }
 

@@ -58,6 +58,8 @@ pub enum Reason {
     FailedChecksums { count: u64 },
     /// An archive lacks its start, its end or something between, so members may be lost.
     IncompleteArchive { first: String },
+    /// It was replayed from a recording that has none of the reel's data.
+    BlankedRecording,
     /// A reason in a report from a later version.
     #[serde(other)]
     Unknown,
@@ -140,6 +142,9 @@ impl fmt::Display for Reason {
             Self::DamagedMembers { count, .. } => counted(*count, "damaged member"),
             Self::FailedChecksums { count } => format!("a wrong checksum in {}", counted(*count, "member")),
             Self::IncompleteArchive { first } => first.clone(),
+            Self::BlankedRecording => {
+                "its blocks are from a blanked recording, and are not the reel's".into()
+            }
             Self::Unknown => "the report gives a reason that this version does not know".into(),
         };
         formatter.write_str(&words)

@@ -1,7 +1,9 @@
 //! Taking the reel's data out of a session's frames as they are recorded.
 //!
-//! A block that is read becomes zeros of its length, after a serial number that the same data always
-//! gets, so that a driver can still tell blocks apart. Everything else that the drive said stays.
+//! A block that is read becomes zeros of its length. A clean one starts with a serial number that the
+//! same data always gets, so that a driver can still tell blocks apart. The number is spelt on one
+//! track, so a failed reading looks like its block with that track dead, and does not contradict it.
+//! Everything else that the drive said stays.
 
 use std::{
     collections::HashMap,
@@ -117,8 +119,9 @@ impl Numbering {
             data.reverse();
         }
         let number = if matches!(sighting, Sighting::Clean(_)) { self.number_of(data) } else { 0 };
-        data.fill(0);
-        data.iter_mut().zip(number.to_le_bytes()).for_each(|(byte, digit)| *byte = digit);
+        for (bit, byte) in (0..).zip(data.iter_mut()) {
+            *byte = number.checked_shr(bit).unwrap_or(0) as u8 & 1;
+        }
         if is_reverse {
             data.reverse();
         }

@@ -232,7 +232,8 @@ impl Link for Replay {
         if self.unread.is_empty() {
             if let Some(event) = self.play(|event| event.kind == event::RECEIVED)? {
                 self.unread = event.payload.into();
-            } else if self.listener.is_some() && self.events.peek().is_none() {
+            } else if self.listener.is_some() && self.events.peek().is_none() && timeout.is_zero() {
+                // A run that waits may only be letting time pass, and fails when it asks for more.
                 return Err(LinkError::Unplugged);
             } else {
                 let (adapter, out) = self.depart()?;

@@ -40,6 +40,8 @@ pub struct RecordedDrive {
     head: Place,
     /// The head is beyond any block that was found later in its gap.
     is_at_far_side_of_gap: bool,
+    /// The adapter's clock at the end of the last answer that was timed.
+    clock_us: u32,
     /// The exchange that gave the last answer, if one did.
     last_given: Option<usize>,
     /// The last ending, for its status.
@@ -77,6 +79,11 @@ impl RecordedDrive {
         Self {
             cable,
             is_at_far_side_of_gap,
+            clock_us: exchanges[..played]
+                .iter()
+                .rev()
+                .find_map(|exchange| exchange.ending.timing)
+                .map_or(0, |timing| timing.strobe_us.wrapping_add(timing.end_us)),
             roles: roles(cable),
             head: reel.places[played],
             status: last_given.map(|last| exchanges[last].ending),

@@ -1,6 +1,6 @@
 //! Reading and spacing over the recorded reel.
 
-use tapebridge_protocol::{Cycle, Fate, Transfer};
+use tapebridge_protocol::{Cycle, Fate, Timing, Transfer};
 
 use super::{RecordedDrive, Unanswered};
 use crate::{
@@ -11,6 +11,9 @@ use crate::{
         traffic::Answer,
     },
 };
+
+/// After this long any drive has stopped, so the time to the next block says nothing of the gap.
+const AT_REST_US: u32 = 1_000_000;
 
 impl RecordedDrive {
     pub(super) fn pass(
@@ -40,11 +43,7 @@ impl RecordedDrive {
         };
         let index = self.choose_pass(place, told)?;
         let mut answer = self.retell(index, cycle, told, store)?;
-        let recorded = &self.exchanges[index];
-        if self.times_read(place) == 0 && recorded.told == told {
-            answer.ending.timing = recorded.ending.timing;
-        }
-        let is_read = told.checks_data() || recorded.sighting == Sighting::Nothing;
+        let is_read = told.checks_data() || self.exchanges[index].sighting == Sighting::Nothing;
         *self.reads.entry(place).or_default() += usize::from(is_read);
         self.head = beyond;
         Ok(answer)
@@ -65,9 +64,11 @@ impl RecordedDrive {
         store: &mut DataStore,
     ) -> Result<Answer, Unanswered> {
         let mut answer = self.give(index, store)?;
+        answer.ending.timing = self.timing_of(index, told);
+        if let Some(timing) = answer.ending.timing {
+            self.clock_us = timing.strobe_us.wrapping_add(timing.end_us);
+        }
         let recorded = &self.exchanges[index];
-        // The times are of another approach to the block.
-        answer.ending.timing = None;
         if recorded.told.motion != told.motion {
             self.turn_round(&mut answer);
         }
@@ -83,6 +84,21 @@ impl RecordedDrive {
         } else {
             Ok(answer)
         }
+    }
+
+    /// The recorded timing, moved to the present, if the command was the same and began in this gap.
+    fn timing_of(&self, index: usize, told: Told) -> Option<Timing> {
+        let is_same = self.exchanges[index].told == told && self.reel.places[index] == self.head;
+        let mut timing = self.exchanges[index].ending.timing.filter(|_| is_same)?;
+        timing.strobe_us = self.clock_us.wrapping_add(self.idle_before(index).unwrap_or(AT_REST_US));
+        Some(timing)
+    }
+
+    /// How long before an exchange the one before it ended, if that went the same way.
+    fn idle_before(&self, index: usize) -> Option<u32> {
+        let [before, exchange] = [&self.exchanges[index.checked_sub(1)?], &self.exchanges[index]];
+        let earlier = before.ending.timing.filter(|_| before.told.motion == exchange.told.motion)?;
+        Some(exchange.ending.timing?.strobe_us.wrapping_sub(earlier.strobe_us.wrapping_add(earlier.end_us)))
     }
 
     fn times_read(&self, place: Place) -> usize {
@@ -113,11 +129,11 @@ impl RecordedDrive {
         let first = *passes.first().ok_or(Unanswered::NotReached)?;
         let times_read = self.times_read(place);
         let is_clean = |index: &usize| !matches!(self.exchanges[*index].sighting, Sighting::Failed(_));
-        let mut clean = passes.iter().copied().filter(is_clean);
+        let clean = passes.iter().copied().filter(is_clean);
         if times_read == 0 && told.checks_data() {
             Ok(first)
-        } else if let Some(any) = clean.clone().next() {
-            Ok(clean.find(|&index| self.exchanges[index].told == told).unwrap_or(any))
+        } else if let Some(best) = clean.min_by_key(|&index| self.unlikeness(index, told)) {
+            Ok(best)
         } else if told.checks_data()
             && times_read >= passes.len()
             && self.is_broken_off
@@ -128,6 +144,12 @@ impl RecordedDrive {
         } else {
             Ok(passes[times_read % passes.len()])
         }
+    }
+
+    /// Orders passes by how much of them is of no use to this command: their direction, then their timing.
+    fn unlikeness(&self, index: usize, told: Told) -> (bool, bool, u32) {
+        let idle = self.idle_before(index).unwrap_or(AT_REST_US);
+        (self.exchanges[index].told != told, self.reel.places[index] != self.head, idle)
     }
 
     /// Retries go towards load point, so the recorded run had done with the blocks beyond this.
