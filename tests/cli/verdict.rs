@@ -142,7 +142,8 @@ fn flags_are_not_lost_in_silence() {
     let note = report.windows(5).position(|text| text == b"\"cafe").unwrap();
     report[note + 4] = 0xE9;
     fs::write(scratch.path("out.aws.json"), report).unwrap();
-    all_say(&scratch, "out.aws", "damaged", Some("unusable-report"), &["merge", "map"]);
+    all_say(&scratch, "out.aws", "damaged", Some("flags-lost"), &["merge", "map"]);
+    assert_eq!(kinds(&scratch.run("ls out.aws --json").json()), ["flags-lost", "unusable-report"]);
     scratch.run("ls out.aws --block 8").exits(3).says("flagged only in out.aws.simh");
     fs::remove_file(scratch.path("out.aws.json")).unwrap();
     all_say(&scratch, "out.aws", "damaged", Some("flags-lost"), &[]);

@@ -115,7 +115,8 @@ pub fn run(arguments: &Arguments, options: &Options) -> anyhow::Result<Outcome> 
         evidence.add(Reason::AlteredBlocks { count: altered });
     }
     let judgement = evidence.judge();
-    if is_doubted_beside {
+    let has_changed = judgement.reasons.iter().any(|reason| matches!(reason, Reason::Changed { .. }));
+    if is_doubted_beside || has_changed {
         note!(
             "warning: the copy has no report, so by itself it may pass as whole; keep the original and its report"
         );

@@ -37,6 +37,12 @@ pub fn print(report: &Report, image: &Path, options: &Options) -> anyhow::Result
     for conclusion in &report.conclusions {
         say!("{conclusion}")?;
     }
+    if !report.candidates.is_empty() {
+        say!("The readings that were not placed are in {}.candidates.", printable_path(image))?;
+    }
+    if report.merge.is_none() && report.blocks > 0 && report.measured_feet.is_none() {
+        say!("Too few gaps were measured to show a block that the drive never saw.")?;
+    }
     if let Some(passes) = report.most_passes.filter(|&passes| passes > 1) {
         say!("No stretch of tape went over the head more than {passes} times.")?;
     }

@@ -95,7 +95,7 @@ impl Report {
     pub(super) fn long_gaps_in_words(&self) -> Option<String> {
         let suspects = || self.long_gaps.iter().filter(|gap| gap.suspect);
         let first = suspects().next().or(self.long_gaps.first())?;
-        let place = format!("{:.1} in before block {}", first.inches, first.block);
+        let place = format!("{:.1} in long, before block {}", first.inches, first.block);
         let looked = if self.long_gaps.iter().all(|gap| gap.reads > 1) {
             "Reading again found nothing in"
         } else {

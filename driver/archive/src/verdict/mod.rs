@@ -76,7 +76,10 @@ pub struct Judgement {
 
 impl Judgement {
     pub(crate) fn of(mut reasons: Vec<Reason>) -> Self {
-        reasons.sort_by_key(|reason| std::cmp::Reverse(reason.verdict()));
+        // Commands find the same reasons in different orders.
+        reasons.sort_by_cached_key(|reason| {
+            (std::cmp::Reverse(reason.verdict()), reason.shows_in_image(), reason.to_string())
+        });
         Self { verdict: Verdict::of(&reasons), reasons }
     }
 

@@ -133,7 +133,9 @@ impl fmt::Display for Reason {
             Self::UnconfirmedMarks { count } => {
                 format!("the dumps disagree on {}", counted(*count, "tape mark"))
             }
-            Self::Changed { report } => format!("{report} is not of the image as it is now"),
+            Self::Changed { report } => {
+                format!("the image has changed, so {report} is not of the image as it is now")
+            }
             Self::UnusableReport { error } => format!("{error}; only it says how the dump went"),
             Self::FlagsLost { kept_in } => format!("bad blocks are flagged only in {kept_in}"),
             Self::AlteredBlocks { count } => {
