@@ -22,7 +22,7 @@ pub fn after(error: &Error) -> String {
         Error::Link(_) | Error::Usb(_) | Error::Protocol(_) => {
             "replug the adapter, straight into the computer and not a hub; if it recurs, run with --record FILE and report it"
         }
-        Error::NoTerminatorPower => "connect the adapter's 5 V supply and check its fuse",
+        Error::NoTerminatorPower => "connect the adapter's 12 V supply and check its fuse",
         Error::Offline(_) => {
             "load the reel and press ONLINE; check --unit and --cable; `tapebridge doctor` looks for cable faults"
         }
@@ -48,7 +48,8 @@ pub fn after(error: &Error) -> String {
             "`tapebridge sense` may say more, and `tapebridge doctor` looks for cable faults"
         }
         Error::Unsupported { .. } => "name the drive with --drive, or describe it in a profile file",
-        Error::Unarmed => "this takes a command that looks like a write; unload the reel and take its ring out",
+        Error::Unarmed => "this takes a command that looks like a write; unload the reel and take its ring out, and see that JP1 is on",
+        Error::WriteBlocked => "fit the jumper JP1 on the adapter; nothing was written",
         Error::DriveFault { .. } => "look at the tape path, then clear the fault on the drive's panel; `tapebridge sense` says more",
         Error::AwayFromLoadPoint(_) => "rewind first",
         Error::CacheDataMode => "run `tapebridge send set-mode=buffered`, which empties the cache",

@@ -153,7 +153,7 @@ impl Options {
     }
 }
 
-fn parse_cable(name: String) -> Cable {
+pub fn parse_cable(name: String) -> Cable {
     if name.eq_ignore_ascii_case("stc") { Cable::Stc } else { Cable::Pertec }
 }
 

@@ -1,19 +1,15 @@
-//! Checks the circuit and writes its documents to `docs/adapter/`.
+//! Checks the circuit and writes the files that are made from it. `export` runs this.
 //!
 //! An example, because `cargo install --git` wants only one package with a binary in the repository.
 
 use std::{fs, io, path::Path};
 
+use tapebridge_board::{Build, ROOT, circuit, documents, faults};
+
 fn main() -> io::Result<()> {
-    let circuit = tapebridge_board::circuit();
-    let faults = tapebridge_board::faults(&circuit);
+    let faults = Build::ALL.map(|build| faults(&circuit(build))).concat();
     if !faults.is_empty() {
         return Err(io::Error::other(faults.join("; ")));
     }
-    let directory = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../docs/adapter");
-    fs::create_dir_all(&directory)?;
-    for (name, text) in tapebridge_board::documents(&circuit) {
-        fs::write(directory.join(name), text)?;
-    }
-    Ok(())
+    documents().into_iter().try_for_each(|(path, text)| fs::write(Path::new(ROOT).join(path), text))
 }

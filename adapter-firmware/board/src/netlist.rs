@@ -1,50 +1,37 @@
 //! Parts, and the nets on their pins.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use crate::parts::{Function, Kind, Role};
 
-/// Ground, common to USB, the 5 V supply and the drive.
+/// Ground, common to USB, the brick and the drive.
 pub const GROUND: &str = "GND";
-/// The Pico's own 3.3 V, from USB. It feeds all the logic.
+/// The Pico's own 3.3 V, from USB. It feeds all the logic and the cable drivers.
 pub const LOGIC: &str = "+3V3";
-/// The fused external 5 V. It feeds the terminators and the cable drivers.
+/// The converter's 5 V. It feeds the terminators.
 pub const SUPPLY: &str = "+5V";
 
-/// A page of the schematic.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Sheet {
-    /// The Pico, the supply and the output enables.
-    Core,
-    /// The data lines and strobes on their way in.
-    Receivers,
-    /// The status lines on their way in.
-    Status,
-    /// Everything on its way out.
-    Drivers,
-    /// The Pertec headers and terminators.
-    Pertec,
-    /// The STC headers and terminators.
-    Stc,
+/// Whether a net is ground or a supply.
+pub fn is_rail(net: &str) -> bool {
+    net == GROUND || net.starts_with('+')
 }
 
-impl Sheet {
-    pub(crate) const ALL: [Self; 6] =
-        [Self::Core, Self::Receivers, Self::Status, Self::Drivers, Self::Pertec, Self::Stc];
+/// Which parts are fitted.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Build {
+    /// All of them.
+    Full,
+    /// Those that the Pertec cable needs.
+    PertecOnly,
+}
 
-    pub(crate) fn name(self) -> String {
-        format!("{self:?}").to_lowercase()
-    }
+impl Build {
+    /// Both.
+    pub const ALL: [Self; 2] = [Self::Full, Self::PertecOnly];
 
-    pub(crate) fn title(self) -> &'static str {
-        match self {
-            Self::Core => "Pico, power and output enables",
-            Self::Receivers => "Receivers for data and strobes",
-            Self::Status => "Status shift register",
-            Self::Drivers => "Output registers and cable drivers",
-            Self::Pertec => "Pertec headers and terminators",
-            Self::Stc => "STC headers and terminators",
-        }
+    /// Its name in file names.
+    pub fn name(self) -> &'static str {
+        if self == Self::Full { "full" } else { "pertec-only" }
     }
 }
 
@@ -53,12 +40,14 @@ impl Sheet {
 pub struct Pin {
     /// Its number on the package.
     pub number: usize,
-    /// Its name in the datasheet.
+    /// Its name in the datasheet, or its number.
     pub name: String,
     /// What it does electrically.
     pub role: Role,
     /// The net it is on, if any.
     pub net: Option<String>,
+    /// Millimetres right and up from the board's lower left corner.
+    pub at: (f64, f64),
 }
 
 /// One component.
@@ -66,14 +55,18 @@ pub struct Pin {
 pub struct Part {
     /// Its designator, such as `U3`.
     pub reference: String,
-    /// What to buy.
-    pub kind: &'static Kind,
-    /// Its job in this circuit.
-    pub purpose: &'static str,
-    /// Where it is drawn.
-    pub sheet: Sheet,
+    /// Its marking on the schematic.
+    pub value: String,
+    /// What it does, and its limits.
+    pub kind: Kind,
     /// Its pins in numerical order.
     pub pins: Vec<Pin>,
+    pub(crate) fields: BTreeMap<String, String>,
+    pub(crate) footprint: String,
+    pub(crate) is_surface_mounted: bool,
+    pub(crate) is_on_top: bool,
+    pub(crate) at: (f64, f64),
+    pub(crate) degrees: f64,
 }
 
 impl Part {
@@ -82,40 +75,60 @@ impl Part {
         self.pins.iter().find(|each| each.name == pin)?.net.as_deref()
     }
 
-    /// Puts every pin of this name on `net`.
-    ///
-    /// # Panics
-    /// If the part has no such pin.
-    pub fn wire(&mut self, pin: impl AsRef<str>, net: impl AsRef<str>) -> &mut Self {
-        let pin = pin.as_ref();
-        assert!(self.pins.iter().any(|each| each.name == pin), "{} has no pin {pin}", self.reference);
-        for each in self.pins.iter_mut().filter(|each| each.name == pin) {
-            each.net = Some(net.as_ref().to_owned());
-        }
-        self
+    /// Its job in this circuit.
+    pub fn purpose(&self) -> &str {
+        self.field("Purpose")
+    }
+
+    /// Whether it is one of the four cable headers.
+    pub fn is_header(&self) -> bool {
+        self.kind.function == Function::Header
+    }
+
+    pub(crate) fn field(&self, name: &str) -> &str {
+        self.fields.get(name).map_or("", String::as_str)
+    }
+
+    pub(crate) fn only_for_stc(&self) -> bool {
+        self.field("Build") == "STC"
+    }
+
+    pub(crate) fn prefix(&self) -> &str {
+        self.reference.trim_end_matches(|letter: char| letter.is_ascii_digit())
+    }
+
+    /// The nets on the inputs that decide an output. A register counts its clocks among them.
+    pub(crate) fn inputs_to(&self, output: &Pin) -> Vec<&str> {
+        let gate = output.name.strip_suffix('Y');
+        let decides = |input: &str| match self.kind.function {
+            Function::Latch if input.starts_with('D') => input[1..] == output.name[1..],
+            Function::ShiftOut if output.name == "SOUT" => input == "SER" || input == "SRCLK",
+            _ if input.starts_with(|letter: char| letter.is_ascii_digit()) => {
+                gate.is_none_or(|gate| input.starts_with(gate))
+            }
+            _ => true,
+        };
+        let inputs = self.pins.iter().filter(|pin| pin.role == Role::Input && decides(&pin.name));
+        inputs.filter_map(|pin| pin.net.as_deref()).collect()
     }
 }
 
+/// Every net, with the pins on it.
+pub type Nets<'a> = BTreeMap<&'a str, Vec<(&'a Part, &'a Pin)>>;
+
 /// A whole board.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 pub struct Circuit {
     /// Its components.
     pub parts: Vec<Part>,
+    /// The copper layers that have tracks.
+    pub track_layers: BTreeSet<String>,
 }
 
 impl Circuit {
-    pub(crate) fn add(&mut self, sheet: Sheet, kind: &'static Kind, purpose: &'static str) -> &mut Part {
-        let index = self.parts.len();
-        let number = 1 + self.parts.iter().filter(|part| part.kind.prefix == kind.prefix).count();
-        let pins = (1..).zip(kind.pins()).map(|(number, (name, role))| Pin { number, name, role, net: None });
-        let reference = format!("{}{number}", kind.prefix);
-        self.parts.push(Part { reference, kind, purpose, sheet, pins: pins.collect() });
-        &mut self.parts[index]
-    }
-
     /// Every net, with the pins on it.
-    pub fn nets(&self) -> BTreeMap<&str, Vec<(&Part, &Pin)>> {
-        let mut nets = BTreeMap::<_, Vec<_>>::new();
+    pub fn nets(&self) -> Nets<'_> {
+        let mut nets = Nets::new();
         for part in &self.parts {
             for pin in &part.pins {
                 if let Some(net) = &pin.net {
@@ -131,27 +144,44 @@ impl Circuit {
         self.parts.iter().filter(move |part| part.kind.function == function)
     }
 
-    /// Each wired GPIO's number and net.
+    /// The first part with this purpose.
+    pub fn find(&self, purpose: &str) -> Option<&Part> {
+        self.parts.iter().find(|part| part.purpose() == purpose)
+    }
+
+    /// Each wired GPIO's number and pin.
     pub fn gpios(&self) -> impl Iterator<Item = (u8, &Pin)> {
         let pins = self.all(Function::Pico).flat_map(|pico| &pico.pins).filter(|pin| pin.net.is_some());
         pins.filter_map(|pin| Some((pin.name.strip_prefix("GP")?.parse().ok()?, pin)))
     }
 
-    /// Every resistor, alone or in a network: its two nets and its resistance in ohms.
-    pub fn resistors(&self) -> Vec<(&str, &str, u32)> {
-        let mut found = Vec::new();
-        for part in &self.parts {
-            let legs = match part.kind.function {
-                Function::Resistors(ohms) => vec![("COM", ohms)],
-                Function::Terminator { up, down } => vec![("UP", up), ("DOWN", down)],
-                _ => continue,
-            };
-            for net in part.pins.iter().filter(|pin| pin.name.starts_with('R')).flat_map(|pin| &pin.net) {
-                found.extend(
-                    legs.iter().filter_map(|&(leg, ohms)| Some((net.as_str(), part.net(leg)?, ohms))),
-                );
-            }
-        }
-        found
+    /// Every resistor from a signal to a rail: the signal, the rail and the ohms.
+    pub fn pulls(&self) -> Vec<(&str, &str, u32)> {
+        let both_ways = self.resistors().flat_map(|(_, a, b, ohms)| [(a, b, ohms), (b, a, ohms)]);
+        both_ways.filter(|&(net, rail, _)| !is_rail(net) && is_rail(rail)).collect()
+    }
+
+    /// Every resistor in a signal's way: the part, the net before it, the net after it and the ohms.
+    /// Pin 1 is the end that is driven.
+    pub fn series_resistors(&self) -> impl Iterator<Item = (&Part, &str, &str, u32)> {
+        self.resistors().filter(|&(_, from, to, _)| !is_rail(from) && !is_rail(to))
+    }
+
+    pub(crate) fn resistors(&self) -> impl Iterator<Item = (&Part, &str, &str, u32)> {
+        self.parts.iter().filter_map(|part| match part.kind.function {
+            Function::Resistor { ohms } => Some((part, part.net("1")?, part.net("2")?, ohms)),
+            _ => None,
+        })
+    }
+
+    /// The time constant in nanoseconds of the series resistor and capacitor that meet at a net.
+    pub fn filter_ns(&self, net: &str) -> u32 {
+        let ohms: u32 = self.series_resistors().filter(|each| each.2 == net).map(|each| each.3).sum();
+        let on_net = self.parts.iter().filter(|part| [part.net("1"), part.net("2")].contains(&Some(net)));
+        let capacitors = on_net.filter_map(|part| match part.kind.function {
+            Function::Capacitor { picofarads } => Some(picofarads),
+            _ => None,
+        });
+        ohms * capacitors.sum::<u32>() / 1000
     }
 }

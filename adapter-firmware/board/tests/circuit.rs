@@ -1,54 +1,83 @@
-//! The circuit against its rules, the manuals, the firmware and its documents.
+//! The circuit against its rules, the manuals, the firmware and the files made from it.
 
 use std::{collections::BTreeMap, fs, path::Path};
 
-use tapebridge_board::{Circuit, Part, circuit, documents, faults, parts::Role};
+use tapebridge_board::{
+    Build, Circuit, Pin, ROOT, circuit, documents, faults, parts::Role, schematic_differences,
+};
 
-fn part<'a>(circuit: &'a mut Circuit, purpose: &str) -> &'a mut Part {
-    circuit.parts.iter_mut().find(|part| part.purpose == purpose).unwrap()
+/// The named pin of the first part with this purpose.
+fn pin<'a>(circuit: &'a mut Circuit, purpose: &str, name: &str) -> &'a mut Pin {
+    let part = circuit.parts.iter_mut().find(|part| part.purpose() == purpose).unwrap();
+    part.pins.iter_mut().find(|pin| pin.name == name).unwrap()
+}
+
+#[track_caller]
+fn assert_caught(circuit: &Circuit, expected: &str) {
+    let found = faults(circuit);
+    assert!(found.iter().any(|fault| fault.contains(expected)), "{expected}: {found:?}");
 }
 
 #[test]
-fn the_circuit_breaks_no_rule() {
-    assert_eq!(faults(&circuit()), [""; 0]);
-}
-
-#[test]
-fn each_rule_catches_its_mistake() {
-    let pico = "powered by USB alone";
-    for (purpose, pin, net, expected) in [
-        ("write data", "LE", "NOWHERE", "LE is floating"),
-        ("safe levels in reset", "R3", "NOWHERE", "SRCLK is floating"),
-        ("status lines", "VCC", "NOWHERE", "VCC is floating"),
-        ("strobe receivers", "1Y", "RX_FDBY", "RX_FDBY has two drivers"),
-        ("read data of one cable", "OE_N", "GND", "D0_N has two drivers"),
-        ("write data", "Q0", "FGO", "FGO has two drivers"),
-        ("cable drivers", "1Y1", "+5V", "+5V has two drivers"),
-        (pico, "GP11", "FRSTR", "5 V can reach the Pico's GP11"),
-        (pico, "GP21", "POWER_GOOD", "5 V can reach the Pico's GP21"),
-        (pico, "VSYS", "+5V_IN", "5 V can reach the Pico's VSYS"),
-        ("cable drivers", "1A1", "ACK", "5 V can reach the Pico's GP16"),
-        ("terminators", "R1", "FGO", "FGO is wrongly terminated"),
-        ("terminators", "R1", "NOWHERE", "FFBY is wrongly terminated"),
-        ("cable drivers", "1Y1", "NOWHERE", "FERASE goes nowhere"),
-        ("cable drivers", "1OE_N", "GND", "1OE_N is not released"),
-        ("safe levels in reset", "R9", "NOWHERE", "OE_N is not released"),
-        ("command lines", "Q0", "PERTEC_OE_N", "cannot sink"),
-        (pico, "RUN", "NOWHERE", "nothing resets the Pico"),
-        ("supply fuse", "2", "NOWHERE", "+5V has no fuse"),
-    ] {
-        let mut circuit = circuit();
-        part(&mut circuit, purpose).wire(pin, net);
-        let found = faults(&circuit);
-        assert!(found.iter().any(|fault| fault.contains(expected)), "{expected}: {found:?}");
+fn neither_build_breaks_a_rule() {
+    for build in Build::ALL {
+        assert_eq!(faults(&circuit(build)), [""; 0], "{build:?}");
     }
 }
 
 #[test]
-fn a_reversed_diode_lets_the_drive_feed_the_supply() {
-    let mut circuit = circuit();
-    part(&mut circuit, "no back-feed").wire("A", "+5V_BUS").wire("K", "+5V");
-    assert_eq!(faults(&circuit), ["the drive can feed +5V"]);
+fn each_electrical_rule_catches_its_mistake() {
+    let pico = "powered by USB alone";
+    for (purpose, name, net, expected) in [
+        ("Pertec write data", "LE", "NOWHERE", "LE is floating"),
+        ("damping", "1", "NOWHERE", "SRCLK is floating"),
+        ("status lines", "VCC", "+5V", "VCC is floating or on the wrong rail"),
+        ("strobe receivers", "1Y", "RX_FDBY", "RX_FDBY has two drivers"),
+        ("read data of one cable", "OE_N", "GND", "D0_N has two drivers"),
+        ("Pertec write data", "Q0", "FGO", "FGO has two drivers"),
+        ("cable drivers", "1Y", "+5V", "+5V has two drivers"),
+        (pico, "GP11", "FRSTR", "can reach the Pico's GP11"),
+        (pico, "VSYS", "VIN", "can reach the Pico's VSYS"),
+        ("read-back pull-up", "1", "+3V3", "can reach the Pico's 3V3"),
+        ("terminator", "2", "FGO", "FGO is wrongly terminated"),
+        ("terminator", "2", "NOWHERE", "FHER is wrongly terminated"),
+        ("ESD protection", "1", "NOWHERE", "has no ESD protection"),
+        ("cable drivers", "1A", "+3V3", "gate 1 can drive its line high"),
+        ("driver off", "1", "GND", "is not held off while its supply rises"),
+        ("Pertec command lines", "OE_N", "GND", "is not off while the Pico is in reset"),
+        ("Pertec enables", "1B", "+3V3", "is not off in a brown-out"),
+        ("5 V supervisor", "MR_N", "+3V3", "is not off in a brown-out"),
+        ("status lines", "Q7", "FRSTR", "cannot sink"),
+        ("damping", "2", "+5V", "runs at over 70% of its rating"),
+        (pico, "RUN", "NOWHERE", "nothing resets the Pico"),
+    ] {
+        let mut circuit = circuit(Build::Full);
+        pin(&mut circuit, purpose, name).net = Some(net.to_owned());
+        assert_caught(&circuit, expected);
+    }
+}
+
+#[test]
+fn a_pertec_only_build_needs_its_pull_downs() {
+    let mut circuit = circuit(Build::PertecOnly);
+    circuit.parts.retain(|part| part.purpose() != "holds the selector in a Pertec-only build");
+    assert_caught(&circuit, "I1 is floating");
+}
+
+#[test]
+fn each_layout_rule_catches_its_mistake() {
+    for (purpose, name, expected) in [
+        ("status lines", "VCC", "has no capacitor within"),
+        ("terminator", "2", "from its header pin"),
+        ("ESD protection", "1", "from its header pin"),
+    ] {
+        let mut circuit = circuit(Build::Full);
+        pin(&mut circuit, purpose, name).at.1 -= 20.0;
+        assert_caught(&circuit, expected);
+    }
+    let mut circuit = circuit(Build::Full);
+    circuit.track_layers.insert("In1.Cu".to_owned());
+    assert_caught(&circuit, "cuts the ground plane");
 }
 
 /// StorageTek 2920 Tables 5-1 and 4-1, with FLOL and FTHR on its two spare pins.
@@ -76,22 +105,35 @@ fn every_connector_pin_is_as_in_the_manuals() {
     for (table, received, driven) in [(OUTPUTS, false, true), (BOTH, true, true), (INPUTS, true, false)] {
         for (connector, row) in table.lines().filter_map(|row| row.trim().split_once(':')) {
             for pair in row.split_whitespace().collect::<Vec<_>>().chunks(2) {
-                manual.insert((connector, pair[1]), (pair[0], received, driven));
+                manual.insert((connector, pair[1].to_owned()), (pair[0], received, driven));
             }
         }
     }
-    let circuit = circuit();
+    let circuit = circuit(Build::Full);
     let nets = circuit.nets();
     for (purpose, connector) in [("Pertec P1", "P1"), ("Pertec P2", "P2"), ("STC 1", "1"), ("STC 2", "2")] {
-        for pin in &circuit.parts.iter().find(|part| part.purpose == purpose).unwrap().pins {
+        for pin in &circuit.find(purpose).unwrap().pins {
+            let in_manual = match connector {
+                "P1" | "P2" => pin.number.to_string(),
+                _ => format!("{}{}", ["B", "A"][pin.number % 2], pin.number.div_ceil(2)),
+            };
             let net = pin.net.as_deref();
-            if let Some((name, received, driven)) = manual.remove(&(connector, pin.name.as_str())) {
-                let has = |role| nets[name].iter().any(|(_, pin)| pin.role == role);
-                assert_eq!((net, has(Role::Input), has(Role::OpenCollector)), (Some(name), received, driven));
+            if let Some((name, received, driven)) = manual.remove(&(connector, in_manual.clone())) {
+                assert_eq!(net, Some(name));
+                let has = |net: &str, role| {
+                    nets.get(net).is_some_and(|pins| pins.iter().any(|(_, pin)| pin.role == role))
+                };
+                assert!(
+                    !received || has(name, Role::Input) || has(&format!("SLOW_{name}"), Role::Input),
+                    "{name}"
+                );
+                assert_eq!(
+                    has(name, Role::OpenDrain) && nets.contains_key(format!("TX_{name}_N").as_str()),
+                    driven
+                );
             } else {
-                let open =
-                    [("P1", "14"), ("2", "A29"), ("2", "A30")].contains(&(connector, pin.name.as_str()));
-                assert_eq!(net, (!open).then_some("GND"), "{purpose} pin {}", pin.name);
+                let open = [("P1", "14"), ("2", "A29"), ("2", "A30")].contains(&(connector, &in_manual));
+                assert_eq!(net, (!open).then_some("GND"), "{purpose} pin {in_manual}");
             }
         }
     }
@@ -106,44 +148,33 @@ fn every_gpio_is_as_in_the_firmware() {
     {
         let (name, number) = line.trim_end_matches(';').split_once(": u8 = ").unwrap();
         let number: u8 = number.parse().unwrap();
-        if name == "DATA" {
+        if name == "LAMP" {
+            // It is on the Pico itself.
+        } else if name == "DATA" {
             firmware.extend((0..9).map(|bit| (format!("D{bit}_N"), number + bit)));
         } else {
             firmware.insert(name.to_owned(), number);
         }
     }
     let board: BTreeMap<_, _> =
-        circuit().gpios().map(|(gpio, pin)| (pin.net.clone().unwrap(), gpio)).collect();
+        circuit(Build::Full).gpios().map(|(gpio, pin)| (pin.net.clone().unwrap(), gpio)).collect();
     assert_eq!(board, firmware);
 }
 
 #[test]
-fn the_drawings_show_every_pin() {
-    let circuit = circuit();
-    let drawings: String = documents(&circuit)
-        .into_iter()
-        .filter(|(name, _)| name.ends_with(".svg"))
-        .map(|(_, svg)| svg)
-        .collect();
-    for (net, pins) in circuit.nets() {
-        // Bypass capacitors share a symbol.
-        if !pins.iter().any(|(part, _)| part.kind.prefix == "C") {
-            let labels = ["net", "cable", "rail"].map(|class| format!("class=\"{class}\""));
-            let is_label = |text: &&str| {
-                labels.iter().any(|class| text.contains(class)) && text.ends_with(&format!(">{net}</text>"))
-            };
-            assert_eq!(drawings.lines().filter(is_label).count(), pins.len(), "{net}");
-        }
-    }
+fn the_board_has_the_schematics_fields() {
+    let mut circuit = circuit(Build::Full);
+    assert_eq!(schematic_differences(&circuit).unwrap(), [""; 0]);
+    circuit.parts[0].reference = "U1".to_owned();
+    assert!(
+        schematic_differences(&circuit).unwrap().contains(&"U1 has another MPN in the schematic".to_owned())
+    );
 }
 
 #[test]
-fn the_documents_are_up_to_date() {
-    for (name, text) in documents(&circuit()) {
-        let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../docs/adapter").join(&name);
-        assert!(
-            fs::read_to_string(path).unwrap() == text,
-            "{name} is stale: run `cargo run -p tapebridge-board --example documents`"
-        );
+fn the_generated_files_are_up_to_date() {
+    for (path, text) in documents() {
+        let stored = fs::read_to_string(Path::new(ROOT).join(&path)).unwrap();
+        assert!(stored == text, "{path} is stale: run adapter-firmware/board/export");
     }
 }

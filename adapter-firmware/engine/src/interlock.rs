@@ -4,7 +4,7 @@
 //! The engine cannot know which drive is listening, so they pass unarmed only while the drive itself
 //! says that the reel has no write ring.
 
-use tapebridge_protocol::{Action, Cable, Cycle, PertecIn, PertecOut, StcIn, StcOut};
+use tapebridge_protocol::{Action, AdapterStatus, Cable, Cycle, PertecIn, PertecOut, StcIn, StcOut};
 
 // StorageTek 2920 Table 4-4.
 const DMS: StcOut = StcOut::command(0b0010);
@@ -64,6 +64,11 @@ pub fn is_mode_set(cycle: &Cycle) -> bool {
     cycle.cable == Cable::Stc
         && cycle.action == Action::Command
         && cycle.lines & StcOut::COMMAND.bits() == DMS.bits()
+}
+
+/// Whether the write jumper forbids the cycle, armed or not. The board would withhold its strobe anyway.
+pub fn is_blocked(cycle: &Cycle, status: u32) -> bool {
+    status & AdapterStatus::WRITE_BLOCKED.bits() != 0 && may_write(cycle)
 }
 
 pub fn allows_unarmed(cycle: &Cycle, status: u32, follows_mode_set: bool) -> bool {

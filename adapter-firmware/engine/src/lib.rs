@@ -9,6 +9,7 @@
 #![no_std]
 #![forbid(unsafe_code)]
 
+mod board_test;
 mod buffer;
 mod bus;
 mod data;
@@ -149,6 +150,11 @@ impl<'a, P: Port> Engine<'a, P> {
     /// Whether no cycle is running, queued or owed to the drive, and no filler is owed to the host.
     pub fn is_idle(&self) -> bool {
         self.queue.is_idle() && !self.queue.needs_reset() && self.filler == 0
+    }
+
+    /// Whether the host has allowed commands that write.
+    pub fn is_armed(&self) -> bool {
+        self.bus.armed
     }
 
     /// Takes a packet from bulk OUT and returns how many of its bytes. In version 1 that may be fewer

@@ -1,6 +1,6 @@
 //! What the engine needs from the hardware.
 
-use tapebridge_protocol::Cable;
+use tapebridge_protocol::{Cable, board_test::Step};
 
 /// The bits of a frame as the port passes it, 1 for asserted. Bits 0 to 7 are the byte, so that
 /// the cable's data bit 0 is bit 7 here.
@@ -18,7 +18,7 @@ pub mod frame {
 /// The levels of the lines that the drive can assert, 1 for asserted.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Levels {
-    /// `PertecIn` or `StcIn`, and `AdapterStatus::TERMINATOR_POWER`.
+    /// `PertecIn` or `StcIn`, and `AdapterStatus::TERMINATOR_POWER` and `WRITE_BLOCKED`.
     pub lines: u32,
     /// ERRMX0 to ERRMX7 as bits 0 to 7, and ERRMXP as bit 8. Zero on Pertec.
     pub multiplex: u16,
@@ -64,6 +64,10 @@ pub trait Port {
 
     /// Samples the drive's lines. Without terminator power they mean nothing.
     fn sense(&mut self) -> Levels;
+
+    /// Sets the outputs of the connected cable to one step of the board test, samples the inputs whether
+    /// or not the terminators have power, and releases the command lines and handshakes.
+    fn test_step(&mut self, cable: Cable, step: &Step) -> Levels;
 
     /// Samples the STC multiplex bus alone, where that is quicker.
     fn multiplex(&mut self) -> u16 {

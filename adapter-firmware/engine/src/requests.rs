@@ -1,6 +1,6 @@
 //! Taking the host's frames, and acting on its requests.
 
-use tapebridge_protocol::{Cycle, Malformed, Receipt, Reply, Request, Transfer, usb::PACKET};
+use tapebridge_protocol::{Action, Cycle, Malformed, Receipt, Reply, Request, Transfer, usb::PACKET};
 
 use crate::{
     Engine, Port, Session,
@@ -91,7 +91,9 @@ impl<P: Port> Engine<'_, P> {
         let frame = self.decoder.frame().ok_or(Malformed::Length)??;
         let is_version_2 = self.resending.is_some();
         match Request::parse(frame)? {
-            Request::Cycle(cycle) if cycle.room_follows_blocks && !is_version_2 => {
+            Request::Cycle(cycle)
+                if (cycle.room_follows_blocks || cycle.action == Action::BoardTest) && !is_version_2 =>
+            {
                 return Err(Malformed::Field);
             }
             Request::Cycle(cycle) => {

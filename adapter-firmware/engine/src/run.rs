@@ -5,6 +5,7 @@ use tapebridge_protocol::{
 };
 
 use crate::{
+    board_test,
     buffer::Buffer,
     bus::{Bus, roles},
     data, interlock, pertec,
@@ -133,6 +134,11 @@ impl Run {
 
     fn clear<P: Port>(&mut self, bus: &mut Bus<P>, buffer: &mut Buffer<'_>, waited: u64) {
         let cycle = self.cycle;
+        if cycle.action == Action::BoardTest {
+            self.ending.fate = board_test::run(bus, buffer, cycle.cable);
+            self.phase = Phase::Over;
+            return;
+        }
         bus.connect(Some(cycle.cable));
         let address = cycle.lines & roles(cycle.cable).address;
         let new_address = bus.address != Some(address);
@@ -163,7 +169,9 @@ impl Run {
         }
         if status & cycle.require != cycle.require {
             self.refuse(status, Fate::NotReady);
-        } else if !bus.armed && !interlock::allows_unarmed(&cycle, status, bus.follows_mode_set) {
+        } else if interlock::is_blocked(&cycle, status)
+            || (!bus.armed && !interlock::allows_unarmed(&cycle, status, bus.follows_mode_set))
+        {
             self.refuse(status, Fate::Unarmed);
         } else {
             // STC status is promised only between commands (StorageTek 2920 section 4.4.1.4).

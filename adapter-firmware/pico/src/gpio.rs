@@ -7,7 +7,7 @@ use crate::pins;
 /// The length of a frame, and so the number of data pins.
 pub const DATA_PINS: u8 = 9;
 
-const SWITCHES: [u8; 4] = [pins::WRITE_OPEN, pins::READ_OFF, pins::PERTEC_ON, pins::STC_ON];
+const SWITCHES: [u8; 5] = [pins::LAMP, pins::WRITE_OPEN, pins::READ_OFF, pins::PERTEC_ON, pins::STC_ON];
 
 /// Each INTR register has four bits for each of eight pins. All the pulses are in this one.
 const EDGES: usize = 1;

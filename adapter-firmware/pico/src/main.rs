@@ -64,6 +64,7 @@ extern "C" fn main() -> ! {
         watchdog.feed();
         engine.poll();
         usb.poll(&mut engine);
+        gpio::set(pins::LAMP, engine.is_armed());
         if let Some(since) = usb.bootloader_since
             && timer.get_counter_low().wrapping_sub(since) >= FAREWELL_US
             && engine.is_idle()

@@ -16,7 +16,7 @@ pub const ERROR: u8 = 13;
 pub const MARK: u8 = 14;
 /// FCER.
 pub const CORRECTED: u8 = 15;
-/// TRAK.
+/// TRAK. With the Pertec cable on, the board test's driver.
 pub const ACK: u8 = 16;
 /// FLWD or STOP.
 pub const LAST: u8 = 17;
@@ -30,6 +30,8 @@ pub const SHIFT_OUT: u8 = 20;
 pub const SHIFT_IN: u8 = 21;
 /// While high the write lines follow the data pins; while low they hold.
 pub const WRITE_OPEN: u8 = 22;
+/// The Pico's own lamp: lit while writing is armed.
+pub const LAMP: u8 = 25;
 /// Takes the receivers off the data pins.
 pub const READ_OFF: u8 = 26;
 /// Enables the Pertec drivers.

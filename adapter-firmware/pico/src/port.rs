@@ -5,7 +5,7 @@ use rp2040_hal::{
     pac::{DMA, IO_BANK0, PADS_BANK0, PIO0, PIO1},
 };
 use tapebridge_engine::{Handshake, Levels, Port};
-use tapebridge_protocol::{Cable, PertecIn, StcIn};
+use tapebridge_protocol::{AdapterStatus, Cable, PertecIn, StcIn, board_test::Step};
 
 use crate::{
     gpio::{self, DATA_PINS, Gpio, rose},
@@ -20,6 +20,8 @@ use crate::{
 const SETTLE_NS: u32 = 80;
 /// Longer than the STOP that answers BLOCK.
 const STOP_NS: u32 = 1_700;
+/// For a 4.7 kilohm pull-up to lift a few feet of ribbon, in the board test.
+const RIBBON_NS: u32 = 3_000;
 
 const PERTEC_LEVELS: [(u8, u32); 7] = [
     (pins::GATE, PertecIn::FID.bits()),
@@ -100,6 +102,20 @@ impl Board {
         self.delay_ns(SETTLE_NS);
     }
 
+    #[inline(always)]
+    fn levels(&mut self) -> Levels {
+        // The pins first: status is valid only once BUSY has fallen.
+        let pins = gpio::levels();
+        let is_set = |pin: u8| pins & 1 << pin != 0;
+        let data = (pins >> pins::DATA & 0x1ff) as u16;
+        if self.cable == Some(Cable::Stc) {
+            let (lines, multiplex) = self.shift.stc();
+            Levels { lines: lines | gather(&STC_LEVELS, is_set), multiplex, data }
+        } else {
+            Levels { lines: self.shift.pertec() | gather(&PERTEC_LEVELS, is_set), multiplex: 0, data }
+        }
+    }
+
     fn run(&mut self, handshake: Handshake) {
         let (program, strobe) = match (self.cable, handshake) {
             (Some(Cable::Pertec), Handshake::Read) => &self.programs.pertec_read,
@@ -154,17 +170,27 @@ impl Port for Board {
     }
 
     fn sense(&mut self) -> Levels {
-        // The pins first: status is valid only once BUSY has fallen.
-        let pins = gpio::levels();
-        let is_set = |pin: u8| pins & 1 << pin != 0;
-        let slow = match self.cable {
-            Some(Cable::Stc) => {
-                self.shift.stc().map(|(lines, bus)| (lines | gather(&STC_LEVELS, is_set), bus))
-            }
-            _ => self.shift.pertec().map(|lines| (lines | gather(&PERTEC_LEVELS, is_set), 0)),
-        };
-        let data = (pins >> pins::DATA & 0x1ff) as u16;
-        slow.map_or_else(Levels::default, |(lines, multiplex)| Levels { lines, multiplex, data })
+        // Without power every line looks asserted.
+        let levels = self.levels();
+        if levels.lines & AdapterStatus::TERMINATOR_POWER.bits() != 0 { levels } else { Levels::default() }
+    }
+
+    fn test_step(&mut self, cable: Cable, step: &Step) -> Levels {
+        gpio::set(if cable == Cable::Pertec { pins::PERTEC_ON } else { pins::STC_ON }, step.enabled);
+        self.open_write_lines();
+        self.close_write_lines(step.frame);
+        self.shift.drive(step.first.into());
+        self.delay_ns(RIBBON_NS);
+        self.shift.drive(step.lines.into());
+        self.machine.execute(op!("set pins, 0") | u16::from(step.acknowledge) | u16::from(step.last) << 1);
+        self.delay_ns(RIBBON_NS);
+        let mut levels = self.levels();
+        if cable == Cable::Pertec {
+            levels.multiplex = self.shift.extras();
+        }
+        self.machine.execute(op!("set pins, 0"));
+        self.shift.drive(0);
+        levels
     }
 
     fn is_busy(&mut self) -> bool {

@@ -11,11 +11,17 @@ use crate::{
 /// From one latch pulse to the next when words are sent back to back: 142 cycles.
 const SEND_NS: u32 = 1136;
 
-/// The status register holds the power sense and nine Pertec lines, then the STC lines.
-const PERTEC_BITS: u32 = 10;
+/// The status register holds POWER_GOOD, WRITE_BLOCKED and nine Pertec lines; then four bits for the
+/// board test and a spare; then the STC lines.
+const PERTEC_BITS: u32 = 11;
+const EXTRA_BITS: u32 = 5;
 const STC_BITS: u32 = 30;
 const MULTIPLEX_BITS: u32 = 9;
-const POWER: u32 = 1 << (PERTEC_BITS - 1);
+const OWN_BITS: u32 = 2;
+const POWER: u32 = 0b10;
+const WRITE_BLOCKED: u32 = 0b01;
+/// In a request: load the status register first.
+const LOAD: u32 = 1 << 26;
 
 const _: () = assert!(pins::SHIFT_LATCH == pins::SHIFT_CLOCK + 1);
 
@@ -25,8 +31,9 @@ pub struct Shift(Machine<PIO1>);
 impl Shift {
     pub fn new(block: PIO1) -> Self {
         // A word's top five bits are one less than the number of status bits to read, and the next
-        // says whether to load them first. Or they are 0, followed by 16 command lines and the
-        // cycles to wait before latching them. Every word is answered when it is done.
+        // says whether to load them first. Five more say how many to pass over afterwards, at twice
+        // the speed. Or the first five are 0, followed by 16 command lines and the cycles to wait
+        // before latching them. Every word is answered when it is done.
         let program = pio::pio_asm!(
             ".wrap_target",
             "top:",
@@ -35,13 +42,20 @@ impl Shift {
             "   jmp !x, send",
             "   out y, 1",
             "   jmp !y, status_bit",
-            "   mov pins, null [5]",
-            "   mov pins, ~null [5]",
+            "   mov pins, null [3]",
+            "   mov pins, ~null [4]",
             "status_bit:",
             "   in pins, 1",
             "   set pins, 1 [3]",
             "   set pins, 0 [3]",
             "   jmp x--, status_bit",
+            "   out y, 5",
+            "   jmp skipped",
+            "skip:",
+            "   set pins, 1 [1]",
+            "   set pins, 0 [1]",
+            "skipped:",
+            "   jmp y--, skip",
             "   push",
             ".wrap",
             "send:",
@@ -102,32 +116,52 @@ impl Shift {
         self.answer();
     }
 
-    fn request(&self, bits: u32, load: bool) {
-        self.0.put((bits - 1) << 27 | u32::from(load) << 26);
+    fn request(&self, bits: u32) {
+        self.0.put((bits - 1) << 27 | LOAD);
     }
 
-    /// The slow Pertec lines. `None` if the terminators have no power, when every line looks asserted.
-    pub fn pertec(&mut self) -> Option<u32> {
-        self.request(PERTEC_BITS, true);
-        let low = !self.answer();
-        let lines = (low & PertecIn::FFBY.bits()) | ((low >> 1 & 0xff) * PertecIn::FRDY.bits());
-        (low & POWER == 0).then_some(lines | AdapterStatus::TERMINATOR_POWER.bits())
+    /// Asks for the adapter's own bits and then the first `bits` of the STC lines, as two answers.
+    fn request_stc(&self, bits: u32) {
+        self.0.put((OWN_BITS - 1) << 27 | LOAD | (PERTEC_BITS + EXTRA_BITS - OWN_BITS) << 21);
+        self.0.put((bits - 1) << 27);
+    }
+
+    /// The slow Pertec lines, and the adapter's own.
+    pub fn pertec(&mut self) -> u32 {
+        self.request(PERTEC_BITS);
+        let levels = self.answer();
+        let low = !levels;
+        (low & PertecIn::FFBY.bits())
+            | ((low >> 1 & 0xff) * PertecIn::FRDY.bits())
+            | own_status(levels >> (PERTEC_BITS - OWN_BITS))
     }
 
     /// The same for STC, and the multiplex bus.
-    pub fn stc(&mut self) -> Option<(u32, u16)> {
-        self.request(PERTEC_BITS, true);
-        self.request(STC_BITS, false);
-        let powered = self.answer() & POWER != 0;
+    pub fn stc(&mut self) -> (u32, u16) {
+        self.request_stc(STC_BITS);
+        let own = own_status(self.answer());
         let low = !self.answer();
         let lines = ((low & 1) * StcIn::RECV.bits()) | ((low >> 1 & 0xf_ffff) * StcIn::TMS.bits());
-        powered.then_some((lines | AdapterStatus::TERMINATOR_POWER.bits(), (low >> 21 & 0x1ff) as u16))
+        (lines | own, (low >> 21 & 0x1ff) as u16)
     }
 
     /// The multiplex bus alone. It comes first among the STC lines.
     pub fn multiplex(&mut self) -> u16 {
-        self.request(PERTEC_BITS + MULTIPLEX_BITS, true);
+        self.request_stc(MULTIPLEX_BITS);
+        let powered = self.answer() & POWER != 0;
         let bits = self.answer();
-        if bits >> MULTIPLEX_BITS & POWER != 0 { !bits as u16 & 0x1ff } else { 0 }
+        if powered { !bits as u16 & 0x1ff } else { 0 }
     }
+
+    /// The board test's `PERTEC_EXTRAS`: three low-true outputs, then a high-true strap.
+    pub fn extras(&mut self) -> u16 {
+        self.request(PERTEC_BITS + EXTRA_BITS - 1);
+        (self.answer() as u16 ^ 0b0111) & 0b1111
+    }
+}
+
+/// The adapter's status, given the first `OWN_BITS` of the register.
+fn own_status(levels: u32) -> u32 {
+    let flag = |bit: u32, flag: AdapterStatus| if levels & bit != 0 { flag.bits() } else { 0 };
+    flag(POWER, AdapterStatus::TERMINATOR_POWER) | flag(WRITE_BLOCKED, AdapterStatus::WRITE_BLOCKED)
 }

@@ -26,6 +26,8 @@ wire_enum! {
         /// Pertec: FGO to a drive in a wrap test, whose FDBY is only an echo and is ignored.
         /// `lines` may hold FREW, FOFL and FLOL.
         Probe = 7,
+        /// Runs the [board test](crate::board_test), whose samples come back as a block that is read.
+        BoardTest = 8,
     }
 }
 
@@ -208,7 +210,10 @@ impl Cycle {
             }
             Cable::Stc => {
                 self.lines & !(StcOut::all() - StcOut::START - StcOut::RESET).bits() == 0
-                    && matches!(self.action, Action::Sample | Action::Command | Action::Reset)
+                    && matches!(
+                        self.action,
+                        Action::Sample | Action::Command | Action::Reset | Action::BoardTest
+                    )
                     && self.transfer != Transfer::Loopback
                     && self.sense_on == 0
             }
@@ -221,8 +226,11 @@ impl Cycle {
             Transfer::Loopback => self.repeat == 1 && self.length == 1,
             _ => self.repeat > 0,
         };
-        counts
-            && self.length.max(self.room) <= MAX_BLOCK
-            && (self.transfer == Transfer::None || self.action == Action::Command)
+        let suits_action = match self.action {
+            Action::Command => true,
+            Action::BoardTest => self.transfer == Transfer::Read && self.lines == 0,
+            _ => self.transfer == Transfer::None,
+        };
+        counts && self.length.max(self.room) <= MAX_BLOCK && suits_action
     }
 }

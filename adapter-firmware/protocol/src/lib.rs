@@ -10,6 +10,7 @@
 #[cfg(feature = "host")]
 extern crate alloc;
 
+pub mod board_test;
 mod cycle;
 mod ending;
 pub mod frame;

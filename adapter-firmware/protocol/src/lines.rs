@@ -179,6 +179,8 @@ bitflags::bitflags! {
     /// What the adapter adds to the status word of either cable.
     #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
     pub struct AdapterStatus: u32 {
+        /// The write jumper is off, so the board withholds the strobe of any command that could write.
+        const WRITE_BLOCKED = 1 << 28;
         /// The adapter lost read data, or the drive left write data untaken. Not the tape's fault.
         const OVERRUN = 1 << 29;
         /// A read ended with neither data nor a tape mark.

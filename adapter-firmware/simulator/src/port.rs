@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use tapebridge_engine::{Handshake, Levels, Port, frame};
-use tapebridge_protocol::{AdapterStatus, Cable, PertecIn, PertecOut, StcIn, StcOut};
+use tapebridge_protocol::{AdapterStatus, Cable, PertecIn, PertecOut, StcIn, StcOut, board_test::Step};
 
 use crate::{
     bus::Bus,
@@ -257,6 +257,19 @@ impl Port for SimPort {
             Cable::Stc => (frame_from(levels, stc::ERRMX0), frame_from(levels, stc::DATA7)),
         };
         Levels { lines: self.inputs.word(levels) | power, multiplex, data }
+    }
+
+    /// The drives are always attached, so only the command lines that a drive ignores ever come here.
+    fn test_step(&mut self, cable: Cable, step: &Step) -> Levels {
+        self.drive(if step.enabled { step.lines.into() } else { 0 });
+        self.spend(3 * US);
+        let mut levels = self.sense();
+        if cable == Cable::Pertec {
+            // The last of `PERTEC_EXTRAS`: this is a full board.
+            levels.multiplex = 0b1000;
+        }
+        self.drive(0);
+        levels
     }
 
     fn is_busy(&mut self) -> bool {

@@ -62,7 +62,10 @@ impl Error {
         match self {
             Self::Busy | Self::Tape(TapeError::InUse(_)) => libc::EBUSY,
             Self::NotOpen => libc::EBADF,
-            Self::ReadOnly | Self::Tape(TapeError::NoRing | TapeError::Permission(_)) => libc::EACCES,
+            Self::ReadOnly
+            | Self::Tape(TapeError::NoRing | TapeError::WriteBlocked | TapeError::Permission(_)) => {
+                libc::EACCES
+            }
             Self::Protected => libc::EROFS,
             Self::NoSuchOperation => libc::ENOSYS,
             Self::Invalid(_) | Self::Tape(TapeError::BlockLength { .. } | TapeError::Unsupported { .. }) => {

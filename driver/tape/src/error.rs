@@ -82,6 +82,8 @@ pub enum Error {
 
     #[error("writing has not been allowed")]
     Unarmed,
+    #[error("the adapter's write jumper is off")]
+    WriteBlocked,
     #[error(
         "the command {0} was not sent: the reel has a ring, and a test shows that the drive might take it for a write"
     )]

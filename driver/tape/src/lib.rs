@@ -8,6 +8,7 @@
 
 mod adapter;
 mod block;
+pub mod board_test;
 pub mod checkup;
 mod command;
 mod density;

@@ -26,6 +26,8 @@ pub struct Status {
     pub high_speed: Option<bool>,
     /// The adapter's terminators have their 5 V. If not, the rest means nothing.
     pub terminator_power: bool,
+    /// The adapter's write jumper is off.
+    pub write_blocked: bool,
 }
 
 /// The lines that play the same part on both cables, as masks over the status word.
@@ -123,6 +125,7 @@ impl Status {
             end_of_tape: has(roles.end_of_tape),
             density: possible.next().filter(|_| online && possible.next().is_none()),
             high_speed: pin(lines, profile, Pin::HighSpeed).filter(|_| online && cable == Cable::Pertec),
+            write_blocked: has(AdapterStatus::WRITE_BLOCKED.bits()),
             terminator_power: has(AdapterStatus::TERMINATOR_POWER.bits()),
         }
     }

@@ -118,7 +118,7 @@ fn remedy(fault: &Fault) -> String {
         FaultKind::Crossed => "compare those pins at both ends of the cable, and look for a solder bridge",
         FaultKind::Swapped => "exchange the ribbons at one end: the adapter's first connector goes to a 2920's J7",
         FaultKind::Reversed => "switch off, and turn the plug so that the stripe is at pin 1 at both ends",
-        FaultKind::Unpowered => "connect the adapter's 5 V supply and check its fuse",
+        FaultKind::Unpowered => "connect the adapter's 12 V supply and check its fuse",
         FaultKind::Absent if fault.lines.is_empty() => "load a reel and press ONLINE",
         FaultKind::Absent => {
             let lines: Vec<String> = fault.lines.iter().map(ToString::to_string).collect();

@@ -1,6 +1,7 @@
 //! Subcommands that look at the adapter, the cable and the drive.
 
 mod adapters;
+mod board_test;
 mod checks;
 mod doctor;
 mod learn;
@@ -15,6 +16,8 @@ use crate::{exit::Outcome, options::Options};
 pub enum Command {
     /// List the adapters that are plugged in
     Adapters(adapters::Arguments),
+    /// Test the adapter's board, with ribbons between its own headers and no drive
+    BoardTest(board_test::Arguments),
     /// Show the drive's status, without moving the tape
     Status,
     /// Find faults in the set-up and the cable, without moving the tape
@@ -33,6 +36,7 @@ impl Command {
     pub fn run(self, options: &Options) -> anyhow::Result<Outcome> {
         match self {
             Self::Adapters(arguments) => adapters::run(&arguments, options),
+            Self::BoardTest(arguments) => board_test::run(&arguments, options),
             Self::Doctor(arguments) => doctor::run(&arguments, options),
             Self::Learn(arguments) => learn::run(&arguments, options),
             Self::Selftest(arguments) => selftest::run(&arguments, options),

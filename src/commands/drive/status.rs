@@ -73,6 +73,7 @@ pub fn describe(status: Status) -> String {
         (status.end_of_tape, "past the end-of-tape marker"),
         (loaded && status.write_protected, "no write ring"),
         (loaded && !status.write_protected, "write ring fitted"),
+        (status.write_blocked, "the adapter's write jumper is off"),
         (status.high_speed == Some(true), "high speed"),
     ];
     let mut words: Vec<String> = facts.iter().filter(|fact| fact.0).map(|fact| fact.1.into()).collect();

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use tapebridge_board::{Build, Circuit};
 use tapebridge_simulator::Bus;
 
 use crate::{
@@ -11,12 +12,15 @@ use crate::{
     gates::Outputs,
     logic::Logic,
     usb::Controller,
+    workbench,
 };
 
 const UF2: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../target/tapebridge-pico.uf2");
 
 /// No test needs this long, and the driver's own time-outs would take hours to emulate.
 const LONGEST_RUN: u64 = 10_000 * MS;
+
+const SUPPLY_VOLTS: f64 = 5.0;
 
 /// Which end of their range the delays are at.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -37,6 +41,15 @@ pub struct Options {
     pub early_silicon: bool,
     /// The 5 V supply is off.
     pub no_supply: bool,
+    /// The write jumper is off.
+    pub no_jumper: bool,
+}
+
+/// The board that the tests run on: the full one, unless the variable `BOARD` names another build.
+pub fn board() -> Circuit {
+    let name = std::env::var("BOARD").unwrap_or_else(|_| Build::Full.name().to_owned());
+    let build = Build::ALL.into_iter().find(|build| build.name() == name);
+    tapebridge_board::circuit(build.expect("BOARD is full or pertec-only"))
 }
 
 /// Everything but the host.
@@ -52,6 +65,7 @@ pub struct Bench {
     chip: Chip,
     powered: bool,
     hung: bool,
+    circuit: Circuit,
     logic: Logic,
     ribbons: Ribbons,
     now: u64,
@@ -65,8 +79,12 @@ impl Bench {
     /// A bench without USB power.
     pub(crate) fn new(bus: Bus, options: Options) -> Self {
         let flash = chip::flash(&std::fs::read(UF2).expect("adapter-firmware/pico/build-uf2 has been run"));
-        let circuit = tapebridge_board::circuit();
-        let mut logic = Logic::new(&circuit, options.corner, !options.no_supply);
+        let mut circuit = board();
+        if !options.no_jumper {
+            workbench::fit_jumper(&mut circuit);
+        }
+        let mut logic =
+            Logic::new(0, &circuit, options.corner, if options.no_supply { 0.0 } else { SUPPLY_VOLTS });
         Self {
             ribbons: Ribbons::plug(&circuit, &mut logic, bus.cable()),
             trace: Trace::new(bus.cable()),
@@ -77,6 +95,7 @@ impl Bench {
             flash,
             powered: false,
             hung: false,
+            circuit,
             logic,
             now: 0,
             next_event: 0,
@@ -94,6 +113,25 @@ impl Bench {
         self.powered = on;
         self.logic.set_usb_power(self.now, on);
         self.reset();
+    }
+
+    /// Takes the terminators' rail to so many volts.
+    pub fn set_supply(&mut self, volts: f64) {
+        self.logic.set_supply(self.now, &self.circuit, volts);
+    }
+
+    /// Moves the running Pico to another board, which has no drive. That is quicker than a new bench.
+    pub fn swap_board(&mut self, circuit: Circuit) {
+        self.logic = Logic::new(self.now, &circuit, self.options.corner, SUPPLY_VOLTS);
+        self.logic.set_usb_power(self.now, self.powered);
+        self.logic.set_gpio(self.now, self.chip.fabric.pads.outputs(&self.chip.fabric.bus));
+        self.ribbons = Ribbons::default();
+        self.circuit = circuit;
+    }
+
+    /// Whether the Pico's own lamp, on GPIO 25, is lit.
+    pub fn is_lamp_lit(&self) -> bool {
+        self.chip.fabric.pads.outputs(&self.chip.fabric.bus).high & 1 << 25 != 0
     }
 
     fn reset(&mut self) {

@@ -2,25 +2,24 @@
 
 use tapebridge_board::Circuit;
 use tapebridge_protocol::Cable;
-use tapebridge_simulator::{Bus, wires};
+use tapebridge_simulator::{Bus, Wire, wires};
 
-use crate::{Trace, logic::Logic};
+use crate::{Trace, logic::Logic, workbench::headers};
 
 /// Stands for every line of the headers that have no ribbon.
 const OTHER_CABLE: u64 = 1 << 63;
 
+/// The net on each of the cable's wires. Empty if its headers are not fitted.
 fn header_nets(circuit: &Circuit, logic: &Logic, cable: Cable) -> Vec<usize> {
-    let net = |connector: u8, pin: u8| {
-        let (header, pin) = match cable {
-            Cable::Pertec => (format!("Pertec P{connector}"), pin.to_string()),
-            Cable::Stc => (format!("STC {connector}"), format!("A{pin}")),
-        };
-        circuit.parts.iter().find(|part| part.purpose == header)?.net(&pin)
+    let net = |wire: &Wire| {
+        let header = circuit.find(headers(cable)[usize::from(wire.connector) - 1])?;
+        let pin = if cable == Cable::Stc { 2 * wire.pin - 1 } else { wire.pin };
+        Some(logic.find(header.net(&pin.to_string()).expect("the pin is wired")))
     };
-    let wired = |wire: &tapebridge_simulator::Wire| net(wire.connector, wire.pin).expect("the pin is wired");
-    wires(cable).iter().map(|wire| logic.find(wired(wire))).collect()
+    wires(cable).iter().filter_map(net).collect()
 }
 
+#[derive(Default)]
 pub struct Ribbons {
     nets: Vec<usize>,
     /// Lines that interference is pulling low at the adapter's end.
@@ -36,6 +35,7 @@ impl Ribbons {
             logic.mark(net, OTHER_CABLE);
         }
         let nets = header_nets(circuit, logic, cable);
+        assert!(!nets.is_empty(), "this build has no {cable} headers");
         for (line, &net) in nets.iter().enumerate() {
             logic.mark(net, 1 << line);
         }

@@ -19,14 +19,14 @@ impl Outputs {
 pub fn pin_names(function: Function) -> Option<(&'static str, &'static str)> {
     Some(match function {
         Function::Schmitt => ("1A 2A 3A 4A 5A 6A", "1Y 2Y 3Y 4Y 5Y 6Y"),
-        Function::Nand => ("A B", "Y"),
+        Function::Nand => ("1A 2A 3A 1B 2B 3B 1C 2C 3C", "1Y 2Y 3Y"),
+        Function::Decoder => ("A0 A1 A2 E1_N E2_N E3", "Y0 Y1 Y2 Y3 Y4 Y5 Y6 Y7"),
+        Function::Supervisor => ("SENSE MR_N", "RESET_N"),
         Function::Selector => ("1I0 2I0 3I0 4I0 1I1 2I1 3I1 4I1 S OE_N", "1Y 2Y 3Y 4Y"),
         Function::Latch => ("D0 D1 D2 D3 D4 D5 D6 D7 LE OE_N", "Q0 Q1 Q2 Q3 Q4 Q5 Q6 Q7"),
         Function::ShiftOut => ("SER SRCLK RCLK CLR_N OE_N", "Q0 Q1 Q2 Q3 Q4 Q5 Q6 Q7 SOUT"),
         Function::ShiftIn => ("D0 D1 D2 D3 D4 D5 D6 D7 SER CLK INH LOAD_N", "Q7 Q7_N"),
-        Function::Driver => {
-            ("1A1 1A2 1A3 1A4 2A1 2A2 2A3 2A4 1OE_N 2OE_N", "1Y1 1Y2 1Y3 1Y4 2Y1 2Y2 2Y3 2Y4")
-        }
+        Function::Driver => ("1A 2A 3A 4A 1OE_N 2OE_N 3OE_N 4OE_N", "1Y 2Y 3Y 4Y"),
         _ => return None,
     })
 }
@@ -67,7 +67,10 @@ impl Gate {
         let unless = |bit: u32, outputs: u32| if high(bit) { 0 } else { outputs };
         match self.function {
             Function::Schmitt => Outputs::push_pull(!inputs, 0x3f),
-            Function::Nand => Outputs { low: u32::from(high(0) && high(1)), high: 0 },
+            Function::Nand => Outputs::push_pull(!(inputs & inputs >> 3 & inputs >> 6), 0b111),
+            Function::Decoder => Outputs::push_pull(!(u32::from(inputs >> 3 == 0b100) << (inputs & 7)), 0xff),
+            Function::Supervisor => Outputs { low: u32::from(!(high(0) && high(1))), high: 0 },
+            Function::Resistor { .. } => Outputs::push_pull(inputs, 1),
             Function::Selector => {
                 Outputs::push_pull(if high(8) { inputs >> 4 } else { inputs }, unless(9, 0xf))
             }
@@ -101,7 +104,7 @@ impl Gate {
                 }
                 Outputs::push_pull(if self.shifted >> 7 == 1 { 0b01 } else { 0b10 }, 0b11)
             }
-            Function::Driver => Outputs { low: !inputs & (unless(8, 0x0f) | unless(9, 0xf0)), high: 0 },
+            Function::Driver => Outputs::push_pull(inputs, !inputs >> 4 & 0xf),
             _ => Outputs::default(),
         }
     }

@@ -9,13 +9,15 @@ mod chip;
 mod fabric;
 mod gates;
 mod host;
+mod levels;
 mod logic;
 mod pads;
 mod rig;
 mod trace;
 mod usb;
+pub mod workbench;
 
-pub use bench::{Bench, Corner, Options};
+pub use bench::{Bench, Corner, Options, board};
 pub use chip::FLASH_ID;
 pub use rig::{Endpoints, Rig};
 pub use trace::{Edge, Trace};

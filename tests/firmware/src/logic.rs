@@ -5,11 +5,12 @@ use std::{
     collections::{BTreeSet, BinaryHeap},
 };
 
-use tapebridge_board::{Circuit, GROUND, LOGIC, Part, parts::Function};
+use tapebridge_board::{Circuit, Part, is_rail, parts::Function};
 
 use crate::{
     CYCLE, Corner,
     gates::{Gate, Outputs, pin_names},
+    levels::idle_levels,
 };
 
 /// A GPIO input reaches the PIO and the processor through two flip-flops.
@@ -21,6 +22,7 @@ struct Net {
     level: bool,
     /// Its level when nothing drives it.
     idle: bool,
+    is_rail: bool,
     lows: u8,
     highs: u8,
     /// The drive is pulling it low.
@@ -38,7 +40,10 @@ struct Chip {
     nets: Vec<Option<usize>>,
     delay: u64,
     powered: bool,
-    on_usb: bool,
+    /// A resistor, perhaps with a capacitor: it swallows a pulse shorter than its delay.
+    is_passive: bool,
+    /// The sequence number of its last event.
+    latest: u64,
     promised: Outputs,
     outputs: Outputs,
 }
@@ -62,33 +67,18 @@ pub struct Logic {
     pub faults: BTreeSet<String>,
 }
 
-/// Whether resistors hold a net above a TTL threshold. A TTL input alone floats high, and a GPIO low.
-fn idle_level(circuit: &Circuit, net: &str, supply: bool) -> bool {
-    let volts = |rail: &str| match rail {
-        LOGIC => 3.3,
-        _ if rail == GROUND || !supply => 0.0,
-        _ => 5.0,
-    };
-    if net == GROUND || net.starts_with('+') {
-        return volts(net) > 2.0;
-    }
-    let legs = circuit.resistors().into_iter().filter(|&(end, _, _)| end == net);
-    let (current, conductance) = legs.fold((0.0, 0.0), |(current, conductance), (_, rail, ohms)| {
-        (current + volts(rail) / f64::from(ohms), conductance + 1.0 / f64::from(ohms))
-    });
-    let on_driver = |part: &Part| part.pins.iter().any(|pin| pin.net.as_deref() == Some(net));
-    if conductance > 0.0 { current / conductance > 2.0 } else { circuit.all(Function::Driver).any(on_driver) }
-}
-
 impl Logic {
-    /// A board without USB power. `supply` is whether it has its 5 V.
-    pub fn new(circuit: &Circuit, corner: Corner, supply: bool) -> Self {
-        let net = |name: &str| {
-            let idle = idle_level(circuit, name, supply);
-            Net { name: name.to_owned(), level: idle, idle, ..Net::default() }
+    /// A board without USB power, whose terminators have `supply` volts.
+    pub fn new(now: u64, circuit: &Circuit, corner: Corner, supply: f64) -> Self {
+        let net = |(name, idle): (&str, bool)| Net {
+            name: name.to_owned(),
+            level: idle,
+            idle,
+            is_rail: is_rail(name),
+            ..Net::default()
         };
         let mut logic = Self {
-            nets: circuit.nets().into_keys().map(net).collect(),
+            nets: circuit.nets().into_keys().zip(idle_levels(circuit, supply)).map(net).collect(),
             chips: Vec::new(),
             events: BinaryHeap::new(),
             sequence: 0,
@@ -97,22 +87,29 @@ impl Logic {
             asserted: 0,
             faults: BTreeSet::new(),
         };
+        let at_corner =
+            |(least, most): (u32, u32)| u64::from(if corner == Corner::Fast { least } else { most });
         let gpios = (0..30).map(|gpio| format!("GP{gpio}")).collect::<Vec<_>>().join(" ");
         for pico in circuit.all(Function::Pico) {
-            logic.pads = logic.add(pico, (&gpios, &gpios), corner, false);
+            logic.pads = logic.add(pico, (&gpios, &gpios), at_corner(pico.kind.delay_ns));
             logic.gpio = logic.pads;
         }
         for part in &circuit.parts {
             if let Some(names) = pin_names(part.kind.function) {
-                logic.add(part, names, corner, supply && part.net("VCC") != Some(LOGIC));
+                logic.add(part, names, at_corner(part.kind.delay_ns));
             }
         }
-        logic.set_usb_power(0, false);
+        for (resistor, _, output, _) in circuit.series_resistors() {
+            // The Schmitt trigger's thresholds are reached after 0.7 to 1.7 time constants.
+            let constant = circuit.filter_ns(output);
+            logic.add(resistor, ("1", "2"), at_corner((constant * 7 / 10, constant * 17 / 10)));
+        }
+        logic.set_usb_power(now, false);
         logic
     }
 
     /// Returns the levels of the chip's inputs.
-    fn add(&mut self, part: &Part, (inputs, outputs): (&str, &str), corner: Corner, powered: bool) -> u32 {
+    fn add(&mut self, part: &Part, (inputs, outputs): (&str, &str), delay: u64) -> u32 {
         let mut levels = 0;
         for (bit, pin) in inputs.split(' ').enumerate() {
             if let Some(net) = part.net(pin).map(|name| self.find(name)) {
@@ -120,14 +117,14 @@ impl Logic {
                 levels |= u32::from(self.nets[net].level) << bit;
             }
         }
-        let (least, most) = part.kind.delay_ns;
         self.chips.push(Chip {
             reference: part.reference.clone(),
             gate: Gate::new(part.kind.function, levels),
             nets: outputs.split(' ').map(|pin| part.net(pin).map(|name| self.find(name))).collect(),
-            delay: u64::from(if corner == Corner::Fast { least } else { most }),
-            powered,
-            on_usb: part.net("VCC") == Some(LOGIC),
+            delay,
+            powered: false,
+            is_passive: matches!(part.kind.function, Function::Resistor { .. }),
+            latest: 0,
             promised: Outputs::default(),
             outputs: Outputs::default(),
         });
@@ -135,7 +132,7 @@ impl Logic {
     }
 
     pub fn find(&self, name: &str) -> usize {
-        self.nets.iter().position(|net| net.name == name).expect("the net is in the circuit")
+        self.nets.binary_search_by(|net| net.name.as_str().cmp(name)).expect("the net is in the circuit")
     }
 
     /// Makes a net show as `line` in `asserted`.
@@ -143,13 +140,19 @@ impl Logic {
         self.nets[net].line = line;
     }
 
-    /// Powers the 3.3 V logic, or leaves its outputs off.
+    /// Powers the logic, or leaves its outputs off.
     pub fn set_usb_power(&mut self, now: u64, on: bool) {
         for chip in 1..self.chips.len() {
-            if self.chips[chip].on_usb {
-                self.chips[chip].powered = on;
-            }
+            self.chips[chip].powered = on || self.chips[chip].is_passive;
             self.react(now, chip, 0);
+        }
+    }
+
+    /// Takes the terminators' rail to so many volts.
+    pub fn set_supply(&mut self, now: u64, circuit: &Circuit, volts: f64) {
+        for (net, idle) in idle_levels(circuit, volts).into_iter().enumerate() {
+            self.nets[net].idle = idle;
+            self.resolve(now, net);
         }
     }
 
@@ -169,9 +172,11 @@ impl Logic {
 
     /// Runs the next event.
     pub fn step(&mut self) {
-        let Some(Reverse((now, _, chip, new))) = self.events.pop() else { return };
+        let Some(Reverse((now, sequence, chip, new))) = self.events.pop() else { return };
         if chip == PICO_INPUTS {
             self.gpio = new.high;
+            return;
+        } else if self.chips[chip].is_passive && self.chips[chip].latest != sequence {
             return;
         }
         let old = std::mem::replace(&mut self.chips[chip].outputs, new);
@@ -183,7 +188,7 @@ impl Logic {
             let (net, one) = (&mut self.nets[index], |set: u32| (set >> bit & 1) as u8);
             net.lows = net.lows + one(new.low) - one(old.low);
             net.highs = net.highs + one(new.high) - one(old.high);
-            if net.lows + net.highs > 1 {
+            if net.highs > 0 && net.lows + net.highs > 1 {
                 self.faults.insert(format!("{} had two drivers at once", net.name));
             }
             self.asserted = if net.lows > 0 { self.asserted | net.line } else { self.asserted & !net.line };
@@ -193,7 +198,8 @@ impl Logic {
 
     fn resolve(&mut self, now: u64, index: usize) {
         let net = &mut self.nets[index];
-        let level = net.lows == 0 && !net.pulled && (net.highs > 0 || net.idle);
+        let level =
+            if net.is_rail { net.idle } else { net.lows == 0 && !net.pulled && (net.highs > 0 || net.idle) };
         if std::mem::replace(&mut net.level, level) == level {
             return;
         }
@@ -222,6 +228,7 @@ impl Logic {
     fn promise(&mut self, now: u64, chip: usize, outputs: Outputs) {
         if std::mem::replace(&mut self.chips[chip].promised, outputs) != outputs {
             self.schedule(now + self.chips[chip].delay, chip, outputs);
+            self.chips[chip].latest = self.sequence;
         }
     }
 

@@ -268,6 +268,7 @@ impl St {
                 error,
                 TapeError::Interrupted
                     | TapeError::NoRing
+                    | TapeError::WriteBlocked
                     | TapeError::EndOfTape
                     | TapeError::WriteFailed { .. }
                     | TapeError::BlockLength { .. }

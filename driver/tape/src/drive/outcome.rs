@@ -1,6 +1,6 @@
 //! From how a cycle ended to an error.
 
-use tapebridge_protocol::{Cable, Ending, Fate, PertecIn};
+use tapebridge_protocol::{AdapterStatus, Cable, Ending, Fate, PertecIn};
 
 use super::Drive;
 use crate::{Command, Effect, Error, Findings, Result, Status, session::Completed};
@@ -45,6 +45,9 @@ impl Drive {
         let moved = command.passes_blocks() || command.records();
         match ending.fate {
             Fate::NotReady => Err(self.why_not_ready()),
+            Fate::Unarmed if command.records() && ending.lines & AdapterStatus::WRITE_BLOCKED.bits() != 0 => {
+                Err(Error::WriteBlocked)
+            }
             Fate::Unarmed => Err(Error::Unarmed),
             Fate::StillBusy if !self.status.terminator_power => Err(Error::NoTerminatorPower),
             Fate::StillBusy => Err(Error::StillBusy),

@@ -109,9 +109,12 @@ impl Tape {
         if !self.wrote_last {
             self.settle()?;
             self.check_undisturbed()?;
+            let status = self.wait_until_ready()?;
             // The F880 shuts down with a fault if it is so much as asked.
-            if self.wait_until_ready()?.write_protected {
+            if status.write_protected {
                 return Err(Error::NoRing);
+            } else if status.write_blocked {
+                return Err(Error::WriteBlocked);
             }
             self.leave_blank()?;
             self.prepare_first_write()?;
@@ -162,7 +165,11 @@ impl Tape {
             self.writing.submitted = 0;
             if !matches!(
                 error,
-                Error::EndOfTape | Error::WriteFailed { .. } | Error::NoRing | Error::WrongDensity { .. }
+                Error::EndOfTape
+                    | Error::WriteFailed { .. }
+                    | Error::NoRing
+                    | Error::WriteBlocked
+                    | Error::WrongDensity { .. }
             ) {
                 self.writing.cached.clear();
                 self.lose_place();

@@ -40,26 +40,28 @@ fn a_broken_last_word_line_is_reported(cable: Cable) {
     assert_ne!(ending.status() & overrun, 0);
 }
 
-/// Pulses far shorter than any in the manuals, while the drive is busy with something else.
+/// Pulses shorter than any in the manuals, while the drive is busy with something else. A spike is not one.
 fn every_pulse_is_latched(cable: Cable) {
     let pertec = (PertecIn::FHER | PertecIn::FCER | PertecIn::FFMK | PertecIn::FID).iter_names();
     let pulses: Vec<_> = match cable {
         Cable::Pertec => pertec.map(|(name, line)| (name, line.bits())).collect(),
         Cable::Stc => vec![("BLOCK", StcIn::BLOCK.bits()), ("ENDATP", StcIn::ENDATP.bits())],
     };
+    let all = pulses.iter().filter_map(|(name, _)| line(cable, name)).sum();
     let rig = plug(cable, with_ring(drive(Model::Stk2921, Density::Pe, &[])), Options::default());
     let mut raw = Raw::new(&rig);
-    let mut write = |pulse: u64| {
+    let mut write = |pulse: u64, width| {
         raw.submit(transfer(cable, Transfer::Write, 1000), &[0; 1000]);
         run_into_block(&rig);
-        rig.bench().glitch(pulse, 24);
+        rig.bench().glitch(pulse, width);
         raw.ending().0.pulses
     };
     // The first block brings the identification burst.
-    write(0);
-    let quiet = write(0);
+    write(0, 0);
+    let quiet = write(0, 0);
     for (name, bit) in pulses {
-        assert_eq!(write(line(cable, name).unwrap()) ^ quiet, bit, "{name}");
+        assert_eq!(write(line(cable, name).unwrap(), 80) ^ quiet, bit, "{name}");
     }
+    assert_eq!(write(all, 16), quiet);
     assert_clean(&rig);
 }

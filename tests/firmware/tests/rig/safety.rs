@@ -1,6 +1,6 @@
 //! What the drive sees when the adapter or its host starts, stops or fails.
 
-use tapebridge_protocol::{AdapterStatus, Cable, PertecOut, StcOut, Transfer};
+use tapebridge_protocol::{AdapterStatus, Cable, PertecOut, Transfer};
 use tapebridge_rig::{Bench, MS, Options, Rig, US};
 use tapebridge_simulator::{Bus, Density, Model, line};
 use tapebridge_tape::{Adapter, Error};
@@ -135,8 +135,7 @@ fn a_panic_a_crash_a_hang_or_a_power_cut_releases_the_cable(cable: Cable) {
             drive.unit = 1;
             let rig = plug(cable, drive, Options::default());
             let mut cycle = transfer(cable, kind, 6000);
-            cycle.lines |=
-                if cable == Cable::Pertec { PertecOut::unit(1).bits() } else { StcOut::unit(1).bits() };
+            cycle.lines |= unit(cable, 1);
             Raw::new(&rig).submit(cycle, data);
             run_into_block(&rig);
             assert_ne!(rig.bench().asserted(), 0);

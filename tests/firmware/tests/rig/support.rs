@@ -133,6 +133,11 @@ pub fn transfer(cable: Cable, transfer: Transfer, length: u32) -> Cycle {
     cycle
 }
 
+/// The address lines of a unit.
+pub fn unit(cable: Cable, unit: u8) -> u32 {
+    if cable == Cable::Pertec { PertecOut::unit(unit).bits() } else { StcOut::unit(unit).bits() }
+}
+
 /// Runs until a hundred more bytes have crossed the cable.
 pub fn run_into_block(rig: &Rig) {
     let mut bench = rig.bench();

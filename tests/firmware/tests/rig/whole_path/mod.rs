@@ -6,7 +6,10 @@ mod usbfs;
 use std::fs;
 
 use tapebridge_protocol::{Cable, Offering, usb};
-use tapebridge_rig::{Options, Rig};
+use tapebridge_rig::{
+    Options, Rig, board,
+    workbench::{Defect, fit_ribbon, spoil},
+};
 use tapebridge_simulator::{Bus, Density, Model, Noise};
 
 use self::usbfs::Usbfs;
@@ -79,4 +82,25 @@ fn finds_a_vl805_and_asks_for_the_remedy_for_e15() {
     usbfs.controller = [0x1106, 0x3483];
     assert_eq!(usbfs.run(tempfile::tempdir().unwrap().path(), DUMP).code, 0);
     assert_clean(&usbfs.rig);
+}
+
+#[test]
+#[ignore = "needs the program: run tests/firmware/whole-path"]
+fn tests_a_board_as_the_manual_shows() {
+    let manual = include_str!("../../../../../docs/adapter/testing.md");
+    let shown = manual.split("```text\n").skip(1).filter_map(|rest| rest.split("```").next());
+    let cases = [(None, 0), (Some("FRDY"), 1)];
+    assert_eq!(shown.clone().count(), cases.len());
+    for ((open, code), shown) in cases.into_iter().zip(shown) {
+        let mut circuit = board();
+        if let Some(net) = open {
+            spoil(&mut circuit, net, Defect::Open);
+        }
+        fit_ribbon(&mut circuit, Cable::Pertec);
+        fit_ribbon(&mut circuit, Cable::Stc);
+        let rig = plug_into(Bus::new(Cable::Pertec, Vec::new(), &[]).unwrap(), Options::default());
+        rig.bench().swap_board(circuit);
+        let ran = Usbfs::new(rig).run(tempfile::tempdir().unwrap().path(), "board-test");
+        assert!(ran.code == code && ran.said.contains(shown), "{}", ran.said);
+    }
 }
