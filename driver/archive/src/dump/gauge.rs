@@ -45,6 +45,7 @@ pub struct Gauge {
     lead_in: Option<Duration>,
     cable: Cable,
     gaps: Gaps,
+    density: Density,
 }
 
 fn nominal_gap_inches(density: Density) -> f32 {
@@ -77,6 +78,7 @@ impl Gauge {
             previous: None,
             lead_in: None,
             cable: tape.cable(),
+            density: Density::Pe,
             gaps: Gaps { nominal: 0.0, typical: 0.0, longest_usual: 0.0, shortest_erased: 0.0 },
         };
         gauge.calibrate();
@@ -197,13 +199,18 @@ impl Gauge {
 
     /// The density by which lengths are judged. It is a guess if nothing shows it.
     pub fn density(&self) -> Density {
+        self.density
+    }
+
+    fn likeliest_density(&self) -> Density {
         let by_gaps = percentile(&self.sorted_gaps(), 30).and_then(|typical| self.fitting(typical).next());
         self.measured_density().or(self.claimed).or(by_gaps).unwrap_or(Density::Pe)
     }
 
     /// Works out what the reel's gaps are like from all that have been measured.
     pub fn calibrate(&mut self) {
-        let density = self.density();
+        let density = self.likeliest_density();
+        self.density = density;
         let nominal = nominal_gap(density);
         let gaps = self.sorted_gaps();
         // Long gaps are not evidence of what is typical, so a low percentile is taken.

@@ -31,6 +31,10 @@ impl Row {
         self.read.map(|read| read.1)
     }
 
+    pub fn has_bad_saved(&self) -> bool {
+        self.saved.is_some_and(|saved| saved.is_bad())
+    }
+
     pub fn has_clean_reading(&self) -> bool {
         self.reading().is_some_and(|reading| reading.kind() == Kind::Good)
     }

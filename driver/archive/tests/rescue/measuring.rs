@@ -128,3 +128,16 @@ fn no_stretch_goes_over_the_head_more_often_than_allowed_or_reported() {
         }
     }
 }
+
+#[test]
+fn a_block_is_recovered_though_it_has_a_twin_further_on() {
+    let mut reel = two_files(200);
+    reel[12] = reel[1].clone();
+    for (drive, density) in every_format() {
+        let shelf = Shelf::new();
+        setup(drive.0, drive.1, density, &reel, "transient@1:1 transient@8:1")
+            .mount()
+            .dump(&shelf, &retries(6));
+        assert!(shelf.items() == reel, "{drive:?}, {density:?}");
+    }
+}

@@ -1,0 +1,53 @@
+//! Clean blocks in the image that are the same as a reading, wherever the reading is placed.
+
+use super::{FIRM, Judge};
+use crate::{
+    fingerprint::Kind,
+    same_block::{
+        Image, Likeness, Sighting,
+        trail::{NEIGHBOURHOOD, Twins, only_twin},
+    },
+};
+
+impl<I: Image> Judge<'_, I> {
+    pub(super) fn twins(&self, index: usize, reading: Sighting) -> Twins {
+        only_twin(self.fragments.image.sightings(), reading.fingerprint, self.rows[index].address)
+    }
+
+    /// Whether the image has a clean block nearby that is the same as a row's reading.
+    pub(super) fn has_twin(&self, index: usize) -> bool {
+        let reading = self.rows[index].reading().filter(|reading| reading.kind() == Kind::Good);
+        reading.is_some_and(|reading| !matches!(self.twins(index, reading), Twins::None))
+    }
+
+    /// Whether a row's reading is of a block that the image has more than once.
+    pub(super) fn repeats(&self, index: usize) -> bool {
+        let reading = self.rows[index].reading().filter(|reading| reading.kind() == Kind::Good);
+        reading.is_some_and(|reading| matches!(self.twins(index, reading), Twins::Several))
+    }
+
+    /// Whether the image has just one block nearby that is the same as a clean reading placed
+    /// elsewhere, and the pass does not show that to be another.
+    pub(super) fn may_be_its_twin(&self, index: usize) -> bool {
+        let row = self.rows[index];
+        let is_tied = |index: usize| {
+            self.rows.get(index).is_some_and(|row| row.is_anchor() || row.likeness == Some(Likeness::Equal))
+        };
+        let is_hemmed_in = is_tied(index.wrapping_sub(1)) && is_tied(index + 1);
+        let is_firmly_placed = row.likeness == Some(Likeness::Agrees) && (row.margin >= FIRM || is_hemmed_in);
+        let is_astray = row.has_clean_reading() && row.likeness != Some(Likeness::Equal) && !is_firmly_placed;
+        let Some(reading) = row.reading().filter(|_| is_astray) else { return false };
+        let twin = self.twins(index, reading);
+        let near = &self.rows
+            [index.saturating_sub(2 * NEIGHBOURHOOD)..self.rows.len().min(index + 2 * NEIGHBOURHOOD)];
+        let is_read_too = |twin| {
+            near.iter().any(|row| {
+                row.address == twin
+                    && row.saved.is_some()
+                    && row.read.is_some()
+                    && row.likeness == Some(Likeness::Equal)
+            })
+        };
+        matches!(twin, Twins::One(twin) if !is_read_too(twin))
+    }
+}
