@@ -48,7 +48,7 @@ pub struct Gauge {
     density: Density,
 }
 
-fn nominal_gap_inches(density: Density) -> f32 {
+pub fn nominal_gap_inches(density: Density) -> f32 {
     if density == Density::Gcr { 0.3 } else { 0.6 }
 }
 

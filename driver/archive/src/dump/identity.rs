@@ -9,7 +9,7 @@ use super::draft::Draft;
 use crate::{
     error::{Error, Result},
     fingerprint::{Fingerprint, Kind},
-    same_block::{Gaps, Image, Judged, Likeness, Ruling, Segment},
+    same_block::{Gaps, Image, Judged, Likeness, Ruling, Segment, Sighting},
 };
 
 /// A bad block shorter than this may be wrong throughout, and so resemble nothing.
@@ -29,6 +29,12 @@ pub struct Identity {
     pub is_contradicted: bool,
 }
 
+/// Whether the image has a block like a reading near where that is placed.
+fn has_twin(saved: &[Sighting], judged: &Judged) -> bool {
+    let near = judged.address.saturating_sub(CONVINCING)..saved.len().min(judged.address + CONVINCING);
+    saved[near].iter().any(|item| item.fingerprint == judged.reading.fingerprint)
+}
+
 impl Identity {
     /// Takes in what a part of the reel showed. Fails if that shows it to be another reel.
     pub fn weigh(&mut self, draft: &Draft, gaps: Gaps, segments: &[Segment]) -> Result<()> {
@@ -41,8 +47,9 @@ impl Identity {
             let may_hide = |judged: &&Judged| {
                 judged.reading.is_bad() || judged.reading.gap.is_some_and(|gap| gaps.is_long(gap))
             };
-            let is_stranger =
-                |judged: &Judged| judged.reading.kind() == Kind::Good && judged.likeness.is_none();
+            let is_stranger = |judged: &Judged| {
+                judged.reading.kind() == Kind::Good && judged.likeness.is_none() && !has_twin(saved, judged)
+            };
             let is_blank_there = segment.addresses.end == saved.len() && segment.ends_at_anchor;
             if unseen_clean.len() > segment.readings.iter().filter(may_hide).count()
                 && (is_blank_there || segment.readings.iter().any(is_stranger))

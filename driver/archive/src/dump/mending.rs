@@ -167,9 +167,10 @@ impl Rereading<'_> {
 
     fn lengthen_gap(&mut self, address: usize, by: f32) {
         let typical = self.gauge.gaps().typical;
-        if let Some(gap) = self.draft.sighting_mut(address).and_then(|next| next.gap.as_mut()) {
-            *gap = (*gap + by).max(gap.min(typical));
-        }
+        let Some(next) = self.draft.sighting_mut(address) else { return };
+        let Some(gap) = next.gap else { return };
+        next.gap = Some((gap + by).max(gap.min(typical)));
+        next.is_gap_inferred |= by > typical / 2.0;
     }
 
     /// Takes the new measure of a gap, unless the old one was ordinary and still holds.
@@ -188,6 +189,7 @@ impl Rereading<'_> {
         if judged.gap.is_some()
             && (effect == Effect::Changed || is_newly_long || saved.gap.is_none_or(|gap| gaps.is_long(gap)))
         {
+            saved.is_gap_inferred |= saved.gap.is_none_or(|gap| !gaps.is_long(gap));
             saved.gap = judged.gap;
         }
         Ok(())

@@ -27,6 +27,7 @@ use std::path::Path;
 use comparison::{Comparison, Reached};
 use draft::Draft;
 use gauge::Gauge;
+pub(crate) use gauge::nominal_gap_inches;
 pub use options::{DumpOptions, MOST_RETRIES, Observer, Phase, Progress, StopAt};
 use rereading::Rereading;
 use resume::Resumed;

@@ -1,11 +1,12 @@
 //! Adding one more image to the merged reel, by the rule for the same block.
 
-use tapebridge_tape::Direction;
+use tapebridge_tape::{Density, Direction};
 
 use super::columns::{Column, Columns, Copy};
 use crate::{
+    dump::nominal_gap_inches,
     error::Result,
-    fingerprint::Kind,
+    fingerprint::{Fingerprint, Kind},
     report::LongGap,
     same_block::{Gaps, Image, Judged, Likeness, Ruling, Segment, Source, Trail},
 };
@@ -118,8 +119,22 @@ fn home(columns: &mut Columns, placed: &Placed) -> Result<Home> {
     })
 }
 
+/// What is left of a long gap once an item is put in it, if that could hold another like it.
+fn rest_of(gap: LongGap, item: Fingerprint, density: Density) -> Option<LongGap> {
+    let (item, usual) =
+        (f64::from(item.length) / f64::from(density.bpi()), f64::from(nominal_gap_inches(density)));
+    let inches = gap.inches - item - usual;
+    (inches > 1.6 * usual + item / 2.0).then_some(LongGap { inches, ..gap })
+}
+
 /// `long_gaps` are those of the image's report.
-pub fn add(columns: &mut Columns, lined_up: LinedUp, image: usize, long_gaps: &[LongGap]) -> Result<()> {
+pub fn add(
+    columns: &mut Columns,
+    lined_up: LinedUp,
+    image: usize,
+    long_gaps: &[LongGap],
+    density: Density,
+) -> Result<()> {
     let homes = lined_up.placed.iter().map(|placed| home(columns, placed)).collect::<Result<Vec<_>>>()?;
     for &address in &lined_up.now_doubtful {
         columns.columns[address].copies.iter_mut().for_each(|copy| copy.is_unplaced = true);
@@ -130,8 +145,7 @@ pub fn add(columns: &mut Columns, lined_up: LinedUp, image: usize, long_gaps: &[
         let mut long_gap = long_gaps.iter().find(|gap| gap.address() == placed.index).copied();
         while let Some((address, mut unseen)) = old.next_if(|(address, _)| *address < placed.address) {
             unseen.passed_by |= 1 << image;
-            // The gap that this image reports is explained.
-            long_gap = None;
+            long_gap = long_gap.and_then(|gap| rest_of(gap, unseen.best().fingerprint, density));
             merged.extend(lined_up.spurious.binary_search(&address).is_err().then_some(unseen));
         }
         let mut column = match home {
@@ -146,7 +160,9 @@ pub fn add(columns: &mut Columns, lined_up: LinedUp, image: usize, long_gaps: &[
             }
             Home::Own(copy) => {
                 let passed_by = old.peek_mut().map_or(0, |(_, next)| {
-                    next.long_gap = next.long_gap.filter(|_| copy.fingerprint.may_be_noise());
+                    if !copy.fingerprint.may_be_noise() {
+                        next.long_gap = next.long_gap.and_then(|gap| rest_of(gap, copy.fingerprint, density));
+                    }
                     next.passed_by
                 });
                 Column { copies: vec![copy], long_gap: None, passed_by }

@@ -160,6 +160,7 @@ fn line_up(inputs: &[Input<'_>]) -> Result<Columns> {
     let is_closed =
         |copies: &[Copy]| copies.iter().rev().take(2).all(|copy| copy.fingerprint.kind == Kind::Mark);
     images.sort_by_key(|(_, copies)| (copies.len() * 4 < longest * 3, !is_closed(copies)));
+    let density = inputs.iter().find_map(|input| input.report.as_ref()?.density);
     for (number, copies) in images {
         let input = &inputs[number];
         let lined_up = adding::line_up(&mut columns, &copies)?;
@@ -169,6 +170,7 @@ fn line_up(inputs: &[Input<'_>]) -> Result<Columns> {
             lined_up,
             number,
             input.report.as_ref().map_or(&[], |report| &report.long_gaps),
+            density.unwrap_or(tapebridge_tape::Density::Pe),
         )?;
     }
     Ok(columns)

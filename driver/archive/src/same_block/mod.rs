@@ -42,6 +42,8 @@ pub struct Sighting {
     pub fingerprint: Fingerprint,
     /// The gap on the way to it, if that was measured. In an image it is the gap before it.
     pub gap: Option<f32>,
+    /// The gap was worked out or measured later, so a miscount may have put it in the wrong place.
+    pub is_gap_inferred: bool,
     /// The tape that it takes: as measured, or else its length.
     pub extent: f32,
     /// It is a tape mark that may be something else, or a bad block that may be a second copy of another.
@@ -50,7 +52,13 @@ pub struct Sighting {
 
 impl Sighting {
     pub fn unmeasured(fingerprint: Fingerprint) -> Self {
-        Self { fingerprint, gap: None, extent: fingerprint.length as f32, doubtful: false }
+        Self {
+            fingerprint,
+            gap: None,
+            is_gap_inferred: false,
+            extent: fingerprint.length as f32,
+            doubtful: false,
+        }
     }
 
     pub fn kind(&self) -> Kind {

@@ -141,3 +141,26 @@ fn a_block_is_recovered_though_it_has_a_twin_further_on() {
         assert!(shelf.items() == reel, "{drive:?}, {density:?}");
     }
 }
+
+#[test]
+fn a_gap_that_hides_two_blocks_stays_suspect_until_a_merge_has_both() {
+    let (shelf, reel) = (Shelf::new(), two_files(2048));
+    let dump = |name: &str, model, faults| {
+        let rig = setup(model, Cable::Pertec, Density::Pe, &reel, faults).mount();
+        rig.dump_with(&shelf.path(name), &retries(6), None).unwrap().unwrap();
+        shelf.path(name)
+    };
+    let measured = dump("measured.tap", Model::Stk2921, "missed@3 missed@4");
+    for (faults, verdict) in [("missed@3", Verdict::Damaged), ("", Verdict::Whole)] {
+        let cached = dump(&format!("cached{}.tap", faults.len()), Model::Stk2925, faults);
+        for (order, inputs) in
+            [[measured.clone(), cached.clone()], [cached, measured.clone()]].iter().enumerate()
+        {
+            let merged = shelf.path(&format!("merged{}-{order}.tap", faults.len()));
+            tapebridge_archive::merge(inputs, &merged, &Default::default()).unwrap();
+            let report =
+                tapebridge_archive::Report::open(&tapebridge_archive::Report::path_for(&merged)).unwrap();
+            assert_eq!(report.verdict, verdict, "{faults} {order}");
+        }
+    }
+}

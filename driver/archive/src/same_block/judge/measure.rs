@@ -34,7 +34,7 @@ impl<I: Image> Judge<'_, I> {
             && row.margin.min(previous.margin) < if self.repeats(before) { FIRM } else { PROOF }
     }
 
-    /// Whether two bad items that lay too close together to be two blocks have each a clean reading.
+    /// Whether a bad item lay too close to the one before to be another block, yet each has its own reading.
     pub(super) fn parts_pieces(&self, rows: Range<usize>) -> bool {
         let is_replaced = |row: &Row| row.has_bad_saved() && row.has_clean_reading();
         let is_close = |row: &Row| {
@@ -42,7 +42,7 @@ impl<I: Image> Judge<'_, I> {
         };
         self.rows[rows.start - 1..rows.end]
             .windows(2)
-            .any(|pair| pair.iter().all(is_replaced) && is_close(&pair[1]))
+            .any(|pair| pair[0].likeness.is_some() && is_replaced(&pair[1]) && is_close(&pair[1]))
     }
 
     /// Whether the pass and the image both measured the tape up to the last of these rows from the

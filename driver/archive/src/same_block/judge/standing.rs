@@ -143,13 +143,16 @@ impl<I: Image> Judge<'_, I> {
             else {
                 return false;
             };
-            let had_room = |next: &Sighting| next.gap.is_some_and(|gap| self.trail.gaps.is_long(gap));
+            let had_room = |next: &Sighting| {
+                !next.is_gap_inferred && next.gap.is_some_and(|gap| self.trail.gaps.is_long(gap))
+            };
             saved.get(row.address).is_some_and(|next| !had_room(next))
                 && !matches!(only_twin(saved, reading.fingerprint, row.address), Twins::None)
+                && !self.has_read_whole_run(rows.clone(), reading)
         };
         let is_firm = |row: &Row| row.margin >= FIRM;
         is_firm(&self.rows[rows.start - 1]) && (at_open_end || is_firm(&self.rows[rows.end - 1]))
-            || !self.rows[rows].iter().any(is_unsure)
+            || !self.rows[rows.clone()].iter().any(is_unsure)
     }
 
     /// Whether a saved bad block has no reading of its own in the pass, and may be a copy of one that

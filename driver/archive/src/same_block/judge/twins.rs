@@ -1,10 +1,13 @@
 //! Clean blocks in the image that are the same as a reading, wherever the reading is placed.
 
-use super::{FIRM, Judge};
+use std::ops::Range;
+
+use super::{FIRM, Judge, PROOF};
 use crate::{
     fingerprint::Kind,
     same_block::{
         Image, Likeness, Sighting,
+        rows::Row,
         trail::{NEIGHBOURHOOD, Twins, only_twin},
     },
 };
@@ -12,6 +15,21 @@ use crate::{
 impl<I: Image> Judge<'_, I> {
     pub(super) fn twins(&self, index: usize, reading: Sighting) -> Twins {
         only_twin(self.fragments.image.sightings(), reading.fingerprint, self.rows[index].address)
+    }
+
+    /// Whether the pass read clean every item from one landmark to the next round these rows, and so has
+    /// counted the blocks like `reading` for itself. A landmark is an end, a mark or a different block.
+    pub(super) fn has_read_whole_run(&self, rows: Range<usize>, reading: Sighting) -> bool {
+        let is_in_run =
+            |row: &&Row| row.reading().is_some_and(|other| other.fingerprint == reading.fingerprint);
+        let is_landmark = |row: &Row| {
+            let is_end =
+                row.is_anchor() && (row.address == 0 || row.address == self.length) && row.margin >= FIRM;
+            is_end || row.likeness == Some(Likeness::Equal) && row.margin >= PROOF
+        };
+        let before = self.rows[..rows.start].iter().rfind(|row| !is_in_run(row));
+        let after = self.rows[rows.end - 1..].iter().find(|row| !is_in_run(row));
+        before.is_some_and(is_landmark) && after.is_some_and(is_landmark)
     }
 
     /// Whether the image has a clean block nearby that is the same as a row's reading.
