@@ -62,7 +62,7 @@ impl Rereading<'_> {
             self.draft.change(address, &event, None)?;
             self.draft.sighting_mut(address).into_iter().for_each(|block| block.doubtful = true);
         }
-        let mut follows_kept = true;
+        let (mut follows_kept, mut noise_before) = (true, 0.0);
         for judged in &segment.readings {
             let is_tail = self.source == Source::OnePass && self.is_tail(judged);
             let is_kept = match judged.ruling {
@@ -80,6 +80,10 @@ impl Rereading<'_> {
                         self.dispute(&[judged.address + 1]);
                     }
                     self.replace(judged)? == Effect::Changed
+                }
+                Ruling::Copy if !is_tail && self.has_unplaced_long_gap(judged, noise_before) => {
+                    mended.disputed.push(judged.address);
+                    false
                 }
                 Ruling::Copy if !is_tail && self.overran_unmeasured(judged) => {
                     mended.disputed.push(judged.address + 1);
@@ -102,8 +106,19 @@ impl Rereading<'_> {
                 self.remeasure(judged, effect)?;
             }
             follows_kept = is_kept || is_saved_item;
+            let is_mid_gap = |gap: &f32| !follows_kept && self.gauge.gaps().is_short(*gap);
+            noise_before =
+                judged.reading.gap.filter(is_mid_gap).map_or(0.0, |gap| gap + judged.reading.extent);
         }
         Ok(effect)
+    }
+
+    /// Whether a resumed dump came over a long gap to a reading, and the image will not remember it.
+    /// `noise_before` is the part of the gap that ended with noise.
+    fn has_unplaced_long_gap(&self, judged: &Judged, noise_before: f32) -> bool {
+        self.source == Source::OnePass
+            && judged.gap.or(self.draft.sightings()[judged.address].gap).is_none()
+            && judged.reading.gap.is_some_and(|gap| self.gauge.gaps().is_long(noise_before + gap))
     }
 
     /// Whether a bad reading took more tape than its block does, where no pass has measured what follows.
@@ -291,6 +306,7 @@ impl Rereading<'_> {
         // Whatever room is left over may be on either side of it.
         let left_over = self.draft.sightings().get(address).and_then(|next| next.gap);
         addition.sighting.gap = judged.gap.or(left_over).filter(|&gap| address > 0 || gaps.is_long(gap));
+        addition.sighting.is_gap_inferred = true;
         mended.splices.push((address, Splice::Insert(addition)));
         Ok(Effect::Changed)
     }

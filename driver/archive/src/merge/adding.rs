@@ -120,11 +120,12 @@ fn home(columns: &mut Columns, placed: &Placed) -> Result<Home> {
 }
 
 /// What is left of a long gap once an item is put in it, if that could hold another like it.
+/// A gap that has hidden one block is not taken for an erase gap.
 fn rest_of(gap: LongGap, item: Fingerprint, density: Density) -> Option<LongGap> {
     let (item, usual) =
         (f64::from(item.length) / f64::from(density.bpi()), f64::from(nominal_gap_inches(density)));
     let inches = gap.inches - item - usual;
-    (inches > 1.6 * usual + item / 2.0).then_some(LongGap { inches, ..gap })
+    (inches > 1.6 * usual + item / 2.0).then_some(LongGap { inches, suspect: true, ..gap })
 }
 
 /// `long_gaps` are those of the image's report.

@@ -34,15 +34,17 @@ impl<I: Image> Judge<'_, I> {
             && row.margin.min(previous.margin) < if self.repeats(before) { FIRM } else { PROOF }
     }
 
-    /// Whether a bad item lay too close to the one before to be another block, yet each has its own reading.
+    /// Whether a bad item lay too close to its neighbour to be another block, yet each has its own reading.
     pub(super) fn parts_pieces(&self, rows: Range<usize>) -> bool {
         let is_replaced = |row: &Row| row.has_bad_saved() && row.has_clean_reading();
         let is_close = |row: &Row| {
             row.saved.and_then(|saved| saved.gap).is_some_and(|gap| self.trail.gaps.is_short(gap))
         };
-        self.rows[rows.start - 1..rows.end]
-            .windows(2)
-            .any(|pair| pair[0].likeness.is_some() && is_replaced(&pair[1]) && is_close(&pair[1]))
+        self.rows[rows.start - 1..self.rows.len().min(rows.end + 1)].windows(2).any(|pair| {
+            pair.iter().all(|row| row.likeness.is_some())
+                && pair.iter().any(is_replaced)
+                && is_close(&pair[1])
+        })
     }
 
     /// Whether the pass and the image both measured the tape up to the last of these rows from the
@@ -61,8 +63,10 @@ impl<I: Image> Judge<'_, I> {
         let is_lone_bad = |row: &&Row| {
             row.likeness.is_none() && row.reading().or(row.saved).is_some_and(|item| item.is_bad())
         };
-        let slack =
-            gaps.unevenness(rows.len()) + gaps.typical * rows.iter().filter(is_lone_bad).count() as f32;
+        let is_close =
+            |row: &Row| row.saved.and_then(|saved| saved.gap).is_some_and(|gap| gaps.is_short(gap));
+        let stops = if rows.iter().any(is_close) { 0 } else { rows.iter().filter(is_lone_bad).count() };
+        let slack = gaps.unevenness(rows.len()) + gaps.typical * stops as f32;
         let differ = |(read, saved): (f32, f32)| (read - saved).abs() > gaps.tolerance(saved) + slack;
         is_bounded && length(Side::Read).zip(length(Side::Saved)).is_some_and(differ)
     }

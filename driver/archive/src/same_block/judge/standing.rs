@@ -65,7 +65,9 @@ impl<I: Image> Judge<'_, I> {
             return Ok((footing, Vec::new()));
         }
         let mut leftovers = self.leftovers(rows.clone())?;
-        let may_hold_a_copy = leftovers.may_hold_a_copy || footing.lacks_a_mark && at_open_end;
+        let may_hold_a_copy = leftovers.may_hold_a_copy
+            || footing.lacks_a_mark && at_open_end
+            || self.would_add_unseen_twin(rows.clone());
         if footing.has_stray_twin
             || leftovers.is_order_in_doubt
             || self.has_loose_doubtful(rows.clone(), at_open_end)
@@ -119,7 +121,9 @@ impl<I: Image> Judge<'_, I> {
         for index in rows.clone() {
             let row = self.rows[index];
             let Some(saved) = row.saved else { continue };
-            if row.read.is_none() && !may_be_short_of_start && self.fragments.is_spurious(index)? {
+            if row.read.is_none() && may_be_short_of_start {
+                leftovers.is_order_in_doubt = true;
+            } else if row.read.is_none() && self.fragments.is_spurious(index)? {
                 leftovers.spurious.push(row.address);
             } else if row.read.is_none() && saved.kind() == Kind::Mark {
                 // Nothing shows on which side of it the pass's blocks belong.

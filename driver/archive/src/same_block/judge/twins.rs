@@ -32,6 +32,18 @@ impl<I: Image> Judge<'_, I> {
         before.is_some_and(is_landmark) && after.is_some_and(is_landmark)
     }
 
+    /// Whether the pass did not see a saved block that is the same as one which it would add nearby. It
+    /// has then counted no more of them than the image has.
+    pub(super) fn would_add_unseen_twin(&self, rows: Range<usize>) -> bool {
+        let near = &self.rows
+            [rows.start.saturating_sub(NEIGHBOURHOOD)..self.rows.len().min(rows.end + NEIGHBOURHOOD)];
+        let unseen = || near.iter().filter(|row| row.read.is_none()).filter_map(|row| row.saved);
+        let added = self.rows[rows].iter().filter(|row| row.saved.is_none() && row.has_clean_reading());
+        added
+            .filter_map(Row::reading)
+            .any(|added| unseen().any(|saved| saved.fingerprint == added.fingerprint))
+    }
+
     /// Whether the image has a clean block nearby that is the same as a row's reading.
     pub(super) fn has_twin(&self, index: usize) -> bool {
         let reading = self.rows[index].reading().filter(|reading| reading.kind() == Kind::Good);
