@@ -34,6 +34,8 @@ pub struct Queue {
     orphaned: bool,
     /// The ending that the running sense command will add to.
     awaiting_sense: Option<Ending>,
+    /// An ending that is framed only once the next read has been started, later in the same poll.
+    held_ending: Option<Ending>,
     halted: bool,
     starved: bool,
     /// The longest block of this session.
@@ -53,6 +55,7 @@ impl Queue {
             run: None,
             orphaned: false,
             awaiting_sense: None,
+            held_ending: None,
             halted: false,
             starved: false,
             longest_block: 0,
@@ -101,6 +104,11 @@ impl Queue {
     }
 
     pub fn poll<P: Port>(&mut self, bus: &mut Bus<P>, buffer: &mut Buffer<'_>) {
+        self.run_cycles(bus, buffer);
+        self.send_held_ending(buffer);
+    }
+
+    fn run_cycles<P: Port>(&mut self, bus: &mut Bus<P>, buffer: &mut Buffer<'_>) {
         // Twice, so that the next command goes out in the poll that saw the last one end.
         for _ in 0..2 {
             if self.run.is_none() {
@@ -144,7 +152,8 @@ impl Queue {
             // Once the host has fallen behind, let it catch up fully: one long pause wears the tape
             // less than a reposition after every block.
             let needed = if self.starved { usize::MAX } else { wire_size(cycle.room.min(likely)) };
-            self.starved = buffer.reply_room() < needed.min(buffer.reply_capacity());
+            let held = if self.held_ending.is_some() { RESERVE } else { 0 };
+            self.starved = buffer.reply_room() - held < needed.min(buffer.reply_capacity());
             if self.starved {
                 return;
             }
@@ -195,7 +204,22 @@ impl Queue {
         if ending.last {
             self.entries.pop_front();
         }
-        buffer.push_reply(&Reply::Ending(ending), ending.payload_length(), 0);
+        self.send_held_ending(buffer);
+        self.held_ending = Some(ending);
+        // Framing it would lengthen the gap. A read has no data to send in the poll that starts it.
+        let reads_next = self.entries.front().is_some_and(|next| {
+            next.cycle.transfer == Transfer::Read && next.cycle.action == Action::Command
+        });
+        if !reads_next || buffer.reply_room() < 2 * RESERVE {
+            self.send_held_ending(buffer);
+        }
+    }
+
+    fn send_held_ending(&mut self, buffer: &mut Buffer<'_>) {
+        if let Some(ending) = &self.held_ending {
+            buffer.push_reply(&Reply::Ending(*ending), ending.payload_length(), 0);
+            self.held_ending = None;
+        }
     }
 }
 
