@@ -5,7 +5,11 @@ use std::path::Path;
 /// `text` with every character that could steer a terminal, or reorder or hide what follows it,
 /// replaced by U+FFFD. The result is also legal in XML once `<`, `&` and quotes are escaped.
 pub fn printable(text: &str) -> String {
-    text.chars().map(|character| if is_printable(character) { character } else { '\u{FFFD}' }).collect()
+    text.chars().map(printable_character).collect()
+}
+
+pub(crate) fn printable_character(character: char) -> char {
+    if is_printable(character) { character } else { '\u{FFFD}' }
 }
 
 /// A path, made [`printable`].

@@ -5,7 +5,7 @@
 use std::{array, ops::RangeInclusive, sync::LazyLock};
 
 use super::date::Date;
-use crate::{Charset, printable};
+use crate::{Charset, printable, words::printable_character};
 
 pub const LABEL_LENGTH: usize = 80;
 const NAME_LENGTH: usize = 17;
@@ -30,6 +30,8 @@ pub struct Card {
     pub bad: bool,
     /// Each pair of its bytes was exchanged.
     pub swapped: bool,
+    /// Its name field as recorded, by which a block can be ruled out as its trailer at a glance.
+    recorded_name: [u8; 8],
     text: Box<[char; LABEL_LENGTH]>,
 }
 
@@ -41,6 +43,7 @@ impl Card {
                 .map(|charset| (charset, charset.table()))
         });
         let bytes: &[u8; LABEL_LENGTH] = start.first_chunk()?;
+        let recorded_name = array::from_fn(|index| bytes[4 + index]);
         let read = |(charset, table): &(Charset, [char; 256]), swapped: bool| {
             let character = |column: usize| table[usize::from(bytes[column ^ usize::from(swapped)])];
             let digit = character(3).to_digit(10).filter(|&number| number > 0);
@@ -61,6 +64,7 @@ impl Card {
                 length,
                 bad,
                 swapped,
+                recorded_name,
                 text,
             })
         };
@@ -69,6 +73,11 @@ impl Card {
 
     pub fn is(&self, group: Group, number: u32) -> bool {
         (self.group, self.number) == (group, number)
+    }
+
+    #[inline]
+    pub fn has_name_like(&self, block: &[u8]) -> bool {
+        block.get(4..12) == Some(&self.recorded_name)
     }
 
     /// Whether this is the first trailer of the file that `header` opens.
@@ -85,7 +94,15 @@ impl Card {
     }
 
     pub fn text(&self, columns: RangeInclusive<usize>) -> String {
-        printable(self.columns(columns).trim_matches([' ', '\0']))
+        let field = &self.text[columns.start() - 1..*columns.end()];
+        let is_fill = |character: &&char| matches!(character, ' ' | '\0');
+        let field = &field[field.iter().take_while(is_fill).count()..];
+        let field = &field[..field.len() - field.iter().rev().take_while(is_fill).count()];
+        field.iter().map(|&character| printable_character(character)).collect()
+    }
+
+    pub fn agrees_with(&self, other: &Self, columns: RangeInclusive<usize>) -> bool {
+        columns.into_iter().all(|column| self.text[column - 1] == other.text[column - 1])
     }
 
     pub fn figure(&self, columns: RangeInclusive<usize>) -> Option<u64> {

@@ -85,7 +85,7 @@ pub struct OpenData {
     noise_blocks: u64,
     unsure_blocks: u64,
     so_far: Extent,
-    /// Found when first needed, which on a tidy reel is at the file's end.
+    /// Found when first needed, which on a tidy reel is never.
     outlook: Option<Outlook>,
     progress: Progress,
 }
@@ -100,7 +100,7 @@ impl OpenData {
         let has_sound = |number| headers.iter().any(|card| card.number == number && !card.bad);
         let in_doubt = !has_sound(1) || !has_sound(2);
         let outlook = (items.is_labelled() && in_doubt)
-            .then(|| Outlook::find(items, Extent::default(), first_header(&headers)));
+            .then(|| Outlook::find(items, Extent::default(), 0, first_header(&headers)));
         let outlook = outlook.transpose()?;
         groups::describe(
             &mut file,
@@ -150,22 +150,27 @@ impl OpenData {
     fn outlook(&mut self, items: &mut Items) -> Result<&Outlook, Error> {
         Ok(match &mut self.outlook {
             Some(outlook) => outlook,
-            unknown => unknown.insert(Outlook::find(items, self.so_far, first_header(&self.headers))?),
+            unknown => unknown.insert(Outlook::find(items, self.so_far, 0, first_header(&self.headers))?),
         })
     }
 
     fn pass_mark(&mut self, items: &mut Items) -> Result<(), Error> {
-        if self.label_length.is_some() && self.outlook(items)?.extent.blocks > self.so_far.blocks {
-            self.file.report(Problem::ExtraMarks { count: 1 });
-        } else {
-            self.progress = Progress::Closed;
-        }
-        let is_dos11 = self.file.contents == Some(Contents::Dos11);
-        if is_dos11 && matches!(items.look_past().next()?, Glimpse::Block { length: DOS11_BLOCK_LENGTH, .. })
+        items.take();
+        if self.label_length.is_some()
+            && self.outlook.is_none()
+            && !items.next_is(|card| card.is(Group::Trailer, 1))?
         {
+            self.outlook = Some(Outlook::find(items, self.so_far, 1, first_header(&self.headers))?);
+        }
+        if self.outlook.as_ref().is_some_and(|outlook| outlook.extent.blocks > self.so_far.blocks) {
+            self.file.report(Problem::ExtraMarks { count: 1 });
+            return Ok(());
+        }
+        self.progress = Progress::Closed;
+        let is_dos11 = self.file.contents == Some(Contents::Dos11);
+        if is_dos11 && matches!(items.look()?.next()?, Glimpse::Block { length: DOS11_BLOCK_LENGTH, .. }) {
             self.file.report(Problem::StopsShort);
         }
-        items.take();
         Ok(())
     }
 
@@ -174,8 +179,9 @@ impl OpenData {
     fn ends_before(&mut self, items: &mut Items, length: usize) -> Result<bool, Error> {
         let tally = self.file.tally;
         let ends = if self.label_length == Some(length) {
-            let header = first_header(&self.headers);
-            items.card()?.zip(header).is_some_and(|(card, header)| card.closes(header))
+            let Some(header) = first_header(&self.headers) else { return Ok(false) };
+            header.has_name_like(items.reader.data(LABEL_LENGTH)?)
+                && items.next_is(|card| card.closes(header))?
                 && items.look()?.is_group_of_labels()?
         } else if tally.blocks == 1 && self.label_length.is_none() {
             // Headers may follow a bootstrap or an unreadable volume label.
@@ -242,7 +248,7 @@ impl OpenData {
         if self.progress == Progress::RanOut && items.cut_short {
             file.report(Problem::CutShort);
         } else {
-            trailers = groups::trailers(items, &mut file)?;
+            trailers = groups::trailers(items, &mut file, &self.headers)?;
         }
         groups::describe(&mut file, self.headers.iter().chain(&trailers));
         // Where a label is unreadable, that says enough.

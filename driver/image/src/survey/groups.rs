@@ -29,8 +29,8 @@ pub fn headers(
     while let Some(item) = items.peek()? {
         let has_header = cards.iter().any(|card| card.number > 0);
         let Outline::Block { length, bad } = item else {
-            let inside_group = has_header && more_headers_follow(items)?;
             items.take();
+            let inside_group = has_header && more_headers_follow(items)?;
             if inside_group {
                 file.report(ONE_EXTRA_MARK);
             } else if has_header {
@@ -74,9 +74,10 @@ pub fn headers(
     Ok(cards)
 }
 
-/// Whether the tape mark at hand stands between two header labels.
+/// Whether the tape mark just taken stands between two header labels.
 fn more_headers_follow(items: &mut Items) -> Result<bool, Error> {
-    let mut ahead = items.look_past();
+    items.peek()?;
+    let mut ahead = items.look()?;
     let next = ahead.past_scraps()?;
     Ok(matches!(next, Glimpse::Label(card) if card.group == Group::Header && card.number != 1)
         && ahead.is_group_of_labels()?)
@@ -120,7 +121,7 @@ fn is_among_headers(items: &mut Items, length: usize, bad: bool, has_header: boo
 }
 
 /// Passes over a file's trailer labels, and returns them.
-pub fn trailers(items: &mut Items, file: &mut TapeFile) -> Result<Vec<Card>, Error> {
+pub fn trailers(items: &mut Items, file: &mut TapeFile, headers: &[Card]) -> Result<Vec<Card>, Error> {
     let (mut cards, mut in_group) = (Vec::new(), false);
     if !items.is_labelled() && !is_first_label(items, file)? {
         return Ok(cards);
@@ -156,6 +157,8 @@ pub fn trailers(items: &mut Items, file: &mut TapeFile) -> Result<Vec<Card>, Err
                     _ => break,
                 }
             }
+            // A trailer for each header makes the group whole.
+            (Outline::Mark, _) if cards.len() >= headers.len().max(2) => break,
             (Outline::Mark, _) if trailer_is_ahead(items, &cards)? => ONE_EXTRA_MARK,
             _ => break,
         };

@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 use crate::{Charset, text::parity};
 
 /// Bytes looked at, shared among the blocks.
-const SAMPLE: usize = 4096;
+const SAMPLE: usize = 2048;
 /// With fewer different frames than this, one parity throughout is no evidence of seven tracks.
 const VARIED: usize = 6;
 

@@ -117,6 +117,12 @@ impl Items {
         self.ahead.map_or(Ok(None), |item| self.labels.card(item, || self.reader.data(LABEL_LENGTH)))
     }
 
+    /// Whether the next item is a label that passes `test`.
+    pub fn next_is(&mut self, test: impl FnOnce(&Card) -> bool) -> Result<bool, Error> {
+        self.peek()?;
+        Ok(self.card()?.is_some_and(|card| test(&card)))
+    }
+
     /// Looks at the items from the one at hand, or from the next if none is.
     pub fn look(&mut self) -> Result<Lookout<'_>, Error> {
         let card = self.card()?;

@@ -179,6 +179,9 @@ impl Label {
         for (field, _, columns) in
             REPEATED_FIELDS.into_iter().filter(|(_, number, _)| *number == header.number)
         {
+            if header.agrees_with(trailer, columns.clone()) {
+                continue;
+            }
             let (header, trailer) = (header.text(columns.clone()), trailer.text(columns));
             if given(&header)
                 && given(&trailer)

@@ -49,13 +49,19 @@ pub struct Outlook {
 }
 
 impl Outlook {
-    /// Goes from the item at hand, after the blocks `so_far`. The data runs on past a tape mark only
+    /// Goes from the item at hand, after the blocks `so_far` and then some `marks`.
+    /// The data runs on past a tape mark only
     /// if the next label is the trailer that belongs to `header`.
-    pub fn find(items: &mut Items, mut so_far: Extent, header: Option<&Card>) -> Result<Self, Error> {
+    pub fn find(
+        items: &mut Items,
+        mut so_far: Extent,
+        mut marks: u64,
+        header: Option<&Card>,
+    ) -> Result<Self, Error> {
         let labelled = items.is_labelled();
         let mut ahead = items.look()?;
         // The extents at the first mark, and at the last that ended a run of long blocks.
-        let (mut at_first_mark, mut at_last_mark, mut marks) = (None, so_far, 0);
+        let (mut at_first_mark, mut at_last_mark) = ((marks > 0).then_some(so_far), so_far);
         loop {
             let is_own = |card: &Card| {
                 header.is_some_and(|header| card.closes(header) && card.created() == header.created())

@@ -13,8 +13,8 @@ use crate::{
 };
 
 const SAMPLED_BLOCKS: usize = 4;
-/// A sample stops growing at this size.
-const SAMPLED_BYTES: usize = 64 << 10;
+/// With this much in two blocks or more, a sample is enough.
+const SAMPLED_BYTES: usize = 2048;
 /// How many blocks are looked through for sound ones.
 const SEARCHED_BLOCKS: usize = 64;
 /// How much of a file that starts like seven-track data is searched for signs that it is not.
@@ -78,7 +78,7 @@ impl Sample {
 
     fn is_full(&self) -> bool {
         self.sound.len() == SAMPLED_BLOCKS
-            || self.sound.iter().map(Vec::len).sum::<usize>() >= SAMPLED_BYTES
+            || self.sound.len() > 1 && self.sound.iter().map(Vec::len).sum::<usize>() >= SAMPLED_BYTES
             || self.blocks_seen == SEARCHED_BLOCKS
     }
 
