@@ -193,6 +193,8 @@ fn extract_part_of_multivolume() {
     assert!(scratch.run("dump --sim in.tap out.tap").exits(0).stdout.contains("goes on to another reel"));
 
     scratch.write_image("next.tap", &Dataset { section: 2, ..PLAIN }.reel(&[cards(ANSI, "B")]));
+    scratch.run("extract in.tap next.tap").exits(1).says("the last argument is the directory");
+    scratch.run("extract - - out").exits(2).says("given twice");
     scratch.run("extract next.tap in.tap out").exits(1).says("order in.tap next.tap");
     let summary = scratch.run("extract in.tap --json next.tap out").exits(0).json();
     assert_eq!(summary["files"][0]["reels"], serde_json::json!([1, 2]));

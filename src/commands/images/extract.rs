@@ -212,6 +212,10 @@ pub fn explain(error: ExtractError, image: &Path) -> anyhow::Error {
             format!("{} already exists", printable_path(&path)),
             "extract into another directory; nothing was replaced",
         ),
+        ExtractError::Write { path, source } if source.kind() == ErrorKind::NotADirectory => failure(
+            format!("cannot write {}: {source}", printable_path(&path)),
+            "the last argument is the directory for the files",
+        ),
         ExtractError::Write { path, source } => {
             failure(format!("cannot write {}: {source}", printable_path(&path)), "")
         }

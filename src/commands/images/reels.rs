@@ -48,6 +48,12 @@ impl Reels {
         if images.len() > MOST_REELS {
             return Err(usage(format!("a set may have at most {MOST_REELS} reels"), ""));
         }
+        if let Some(index) = (1..images.len()).find(|&index| images[..index].contains(&images[index])) {
+            return Err(usage(
+                format!("{} is given twice", printable_path(&images[index])),
+                "give each reel once",
+            ));
+        }
         let (mut surveys, mut evidence) = (Vec::new(), Vec::new());
         for image in &images {
             let (reader, against) = input.open_reel(image, checksum)?;

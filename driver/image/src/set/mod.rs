@@ -1,32 +1,20 @@
 //! The files of one reel or of several, a block at a time, joined where they go on to the next reel.
 
+mod open_file;
 mod order;
 mod stream;
 
 use std::ops::RangeInclusive;
 
+pub use open_file::{DataBlock, OpenFile};
 pub use order::SetError;
 
 use crate::{
-    BlockState, Contents, Error, Problem, Survey, TapeFile,
+    BlockState, Error, Problem, Survey, TapeFile,
     survey::{Clues, Passed},
 };
 use order::Place;
 use stream::Stream;
-
-/// A block of a file's data.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct DataBlock<'a> {
-    /// One byte per frame.
-    pub data: &'a [u8],
-    /// How far it can be trusted.
-    pub state: BlockState,
-    /// Its number on its reel, from 0 at the load point. A missing block has that of the next.
-    pub number: u64,
-    /// Its reel's place in the set, from 0.
-    pub reel: usize,
-}
 
 /// Streams the files of a set of reels. Files are numbered as on the first reel, and on from there.
 ///
@@ -140,7 +128,9 @@ impl ReelSet {
             .extend(place.zip(self.last_place.as_ref()).and_then(|(place, last)| place.files_since(last)));
         let several = self.surveys.len() > 1;
         file.reels.extend(several.then_some(self.reel + 1));
-        let stream = Stream::of(&file).filter(|_| several);
+        let stream = Stream::of(&file)
+            .or_else(|| Stream::from_middle(&file).filter(|_| opens_reel))
+            .filter(|_| several);
         self.open = Joined { file, clues, closed_parts: 0, in_part: true, at_gap: starts_earlier, stream };
     }
 
@@ -205,8 +195,13 @@ impl ReelSet {
         } else {
             None
         };
+        let serial =
+            |reel: usize| self.surveys.get(reel).and_then(Survey::volume).map(|volume| &*volume.serial);
+        let serials = [self.reel, self.reel + 1].map(serial);
         let joint = match (&place, &next) {
-            (Some(place), Some((next, _))) => Place::of(next).and_then(|next| place.joint(&next, continued)),
+            (Some(place), Some((next, _))) => {
+                Place::of(next).and_then(|next| place.joint(&next, continued, serials))
+            }
             (None, Some((next, clues))) => {
                 self.open.stream.as_mut().and_then(|stream| stream.joint(next, clues))
             }
@@ -219,6 +214,10 @@ impl ReelSet {
         let inside_member = self.open.stream.as_ref().is_some_and(Stream::is_inside_member);
         if let Some(joint) = joint {
             self.join(joint);
+            let dates = self.open.file.created.zip(next.and_then(|(next, _)| next.created));
+            if dates.is_some_and(|(ours, theirs)| !ours.is_within_a_night_of(theirs)) {
+                self.open.file.report(Problem::PartsDiffer);
+            }
         } else if continued || inside_member && self.is_at_end_of_reel()? {
             self.open.file.report(Problem::EndMissing);
             self.open.at_gap = true;
@@ -256,59 +255,4 @@ impl ReelSet {
 enum Joint {
     Direct,
     AfterGap,
-}
-
-/// A file of a [`ReelSet`], whose blocks can be read in turn.
-#[derive(Debug)]
-pub struct OpenFile<'a>(&'a mut ReelSet);
-
-impl OpenFile<'_> {
-    /// What is known of the file at its start. Its counts and problems are complete only once it is
-    /// [finished](Self::finish).
-    pub fn description(&self) -> &TapeFile {
-        &self.0.open.file
-    }
-
-    pub(crate) fn clues(&self) -> &Clues {
-        &self.0.open.clues
-    }
-
-    /// Has a tar archive followed even on a single reel, to find whether its tape marks are right.
-    pub(crate) fn follow_archive(&mut self) {
-        let open = &mut self.0.open;
-        if open.file.contents == Some(Contents::Tar) {
-            open.stream = Stream::of(&open.file);
-        }
-    }
-
-    /// The next block of data, on this reel or the next; `None` at the end of the file.
-    #[inline]
-    pub fn next_block(&mut self) -> Result<Option<DataBlock<'_>>, Error> {
-        let set = &mut *self.0;
-        set.surveys[set.reel].skim(false);
-        let Some((block, skipped)) = set.advance()? else { return Ok(None) };
-        let data = if block.length == 0 { &[] } else { &set.surveys[set.reel].data(block)?[skipped..] };
-        Ok(Some(DataBlock { data, state: block.state, number: block.number, reel: set.reel }))
-    }
-
-    /// For a caller who can tell from the data that an unlabelled file is not over: takes the first
-    /// file of the next reel as its next part. Returns whether there is one, and this reel has no more.
-    pub fn continue_on_next_reel(&mut self) -> Result<bool, Error> {
-        let set = &mut *self.0;
-        set.pass_rest()?;
-        let unlabelled = |file: &TapeFile| file.label.is_none();
-        let goes_on = unlabelled(&set.open.file)
-            && set.is_at_end_of_reel()?
-            && set.next_reels_first()?.is_some_and(|(next, _)| unlabelled(&next));
-        if goes_on {
-            set.join(Joint::Direct);
-        }
-        Ok(goes_on)
-    }
-
-    /// Passes over whatever is left, and says what the whole file was.
-    pub fn finish(self) -> Result<TapeFile, Error> {
-        self.0.pass_rest()?;
-        Ok(std::mem::take(&mut self.0.open).file)
-    }
 }

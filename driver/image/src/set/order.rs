@@ -56,7 +56,6 @@ impl Place {
         self.section > 1
     }
 
-    /// Some systems put each reel's own serial where the set's belongs, so that is not compared.
     fn is_same_file(&self, other: &Self) -> bool {
         self.name == other.name && self.sequence == other.sequence
     }
@@ -66,7 +65,13 @@ impl Place {
     }
 
     /// How `next` goes on from this part, whose trailer says that it is `continued` or is lost.
-    pub(super) fn joint(&self, next: &Self, continued: bool) -> Option<Joint> {
+    /// `serials` are those of the two reels.
+    pub(super) fn joint(&self, next: &Self, continued: bool, serials: [Option<&str>; 2]) -> Option<Joint> {
+        // Some systems put each reel's own serial where the set's belongs.
+        let own_serials = serials == [Some(&*self.set), Some(&*next.set)];
+        if self.set != next.set && !own_serials && !self.set.is_empty() && !next.set.is_empty() {
+            return None;
+        }
         match next.section.checked_sub(self.section).filter(|_| self.is_same_file(next))? {
             1 if continued => Some(Joint::Direct),
             // Labels with no section numbers have only the trailer to go by.

@@ -34,6 +34,11 @@ pub struct Tar {
     misjoined: bool,
     /// Another archive starts after the end of this one.
     ran_on: bool,
+    /// The file does not start with a header, and is an archive only if one is met.
+    headless: bool,
+    met_header: bool,
+    /// The last block ends in the zeros that close an archive.
+    looks_closed: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -56,6 +61,12 @@ impl Stream {
         }
     }
 
+    /// For an unlabelled file of no known kind, which may be the rest of a tar archive.
+    pub fn from_middle(file: &TapeFile) -> Option<Self> {
+        let unknown = file.label.is_none() && !file.contents.is_some_and(Contents::has_uniform_blocks);
+        unknown.then(|| Self::Tar(Tar { at: TarPlace::Lost, headless: true, ..Tar::default() }))
+    }
+
     /// Follows a block, and returns how many of its first bytes only announce a later volume.
     pub fn pass(&mut self, data: &[u8], state: BlockState) -> usize {
         match self {
@@ -73,7 +84,7 @@ impl Stream {
 
     pub fn is_unfinished(&self) -> bool {
         match self {
-            Self::Tar(tar) => tar.at != TarPlace::End,
+            Self::Tar(tar) => tar.at != TarPlace::End && tar.met_header,
             Self::Cpio { bytes_since_trailer, .. } => {
                 bytes_since_trailer.is_none_or(|bytes| bytes > LONGEST_CPIO_FILL)
             }
@@ -83,34 +94,39 @@ impl Stream {
     /// Whether the archive is certain not to be over.
     pub fn is_inside_member(&self) -> bool {
         match self {
-            Self::Tar(tar) => matches!(tar.at, TarPlace::Member(_)),
+            Self::Tar(tar) => matches!(tar.at, TarPlace::Member(_)) && !tar.is_overrun(),
             Self::Cpio { .. } => self.is_unfinished(),
         }
     }
 
     /// What following the archive has shown so far.
     pub fn problems(&self) -> impl Iterator<Item = Problem> + use<> {
-        let (misjoined, ran_on) =
-            if let Self::Tar(tar) = self { (tar.misjoined, tar.ran_on) } else { (false, false) };
-        [misjoined.then_some(Problem::PartMissing), ran_on.then_some(Problem::MissingMark)]
-            .into_iter()
-            .flatten()
+        let found = match self {
+            Self::Tar(tar) => [
+                (tar.headless && tar.met_header).then_some(Problem::StartMissing),
+                (tar.misjoined || tar.is_overrun()).then_some(Problem::PartMissing),
+                tar.ran_on.then_some(Problem::MissingMark),
+            ],
+            Self::Cpio { .. } => [None; 3],
+        };
+        found.into_iter().flatten()
     }
 
     /// How the archive goes on in `next`, the first file of the next reel, if it does.
     pub(super) fn joint(&mut self, next: &TapeFile, clues: &Clues) -> Option<Joint> {
         let starts_archive = next.contents.is_some_and(Contents::has_uniform_blocks);
         let fits = match self {
-            _ if next.label.is_some() => false,
+            _ if next.label.is_some() || !self.is_unfinished() => false,
             Self::Cpio { .. } => !starts_archive || next.contents == Some(Contents::Cpio),
             Self::Tar(tar) => {
                 let first = clues.sample.first().map_or(&[][..], Vec::as_slice);
-                tar.unconfirmed = true;
-                tar.at_reel_start = true;
-                match tar.at {
+                let fits = match tar.at {
                     TarPlace::Header if tar.partial.is_empty() => next.contents == Some(Contents::Tar),
                     _ => !starts_archive || is_volume_header(first),
-                }
+                };
+                tar.unconfirmed |= fits;
+                tar.at_reel_start = fits;
+                fits
             }
         };
         fits.then_some(Joint::Direct)
@@ -118,6 +134,11 @@ impl Stream {
 }
 
 impl Tar {
+    /// Whether the archive's end came while a member from an earlier reel still had data to come.
+    fn is_overrun(&self) -> bool {
+        !self.at_reel_start && self.unconfirmed && self.looks_closed && matches!(self.at, TarPlace::Member(_))
+    }
+
     fn pass(&mut self, mut data: &[u8], state: BlockState) -> usize {
         if state != BlockState::Good && self.at != TarPlace::End {
             self.at = TarPlace::Lost;
@@ -133,6 +154,7 @@ impl Tar {
             data = &data[TAR_RECORD..];
         }
         self.at_reel_start &= data.is_empty();
+        self.looks_closed = data.ends_with(&[0; 2 * TAR_RECORD]);
         self.ran_on |= self.at == TarPlace::End && is_tar(data);
         let skipped = length - data.len();
         if !self.partial.is_empty() {
@@ -157,6 +179,7 @@ impl Tar {
             TarPlace::Member(left) => TarPlace::Member(left - 1),
             TarPlace::End => TarPlace::End,
             _ if is_tar(record) => {
+                self.met_header = true;
                 self.unconfirmed = false;
                 Some(records_after(record))
                     .filter(|&records| records > 0)

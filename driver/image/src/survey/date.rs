@@ -24,6 +24,14 @@ impl Date {
         None
     }
 
+    /// Whether a job that started on this day could have been running on the `later` one.
+    pub(crate) fn is_within_a_night_of(self, later: Self) -> bool {
+        let next_month = if self.month == 12 { (self.year + 1, 1) } else { (self.year, self.month + 1) };
+        later == self
+            || later == Self { day: self.day + 1, ..self }
+            || self.day >= 28 && later.day == 1 && (later.year, later.month) == next_month
+    }
+
     /// Reads `cyyddd`, where the century is blank for 1900 and `0` for 2000.
     pub(super) fn from_label(field: &str) -> Option<Self> {
         let (year, day): (u16, u16) = (field.get(1..3)?.parse().ok()?, field.get(3..)?.parse().ok()?);

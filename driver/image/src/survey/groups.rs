@@ -57,13 +57,14 @@ pub fn headers(
                 in_group = true;
                 items.take_label();
             }
-            None if is_spoilt_label(length, bad) && in_group
-                || is_among_headers(items, length, bad, has_header)? =>
-            {
-                file.report(stray_problem(length, bad));
+            None => {
+                let spoilt = is_spoilt_label(items, length, bad)?;
+                if !(spoilt && in_group || is_among_headers(items, length, spoilt, has_header)?) {
+                    break;
+                }
+                file.report(stray_problem(length, spoilt));
                 items.take();
             }
-            None => break,
         }
     }
     if cards.iter().all(|card| card.number == 0) {
@@ -83,23 +84,20 @@ fn more_headers_follow(items: &mut Items) -> Result<bool, Error> {
         && ahead.is_group_of_labels()?)
 }
 
-fn is_spoilt_label(length: usize, bad: bool) -> bool {
-    bad && (length == 0 || (SHORTEST_REAL_BLOCK..=LONGEST_SPOILT_LABEL).contains(&length))
+fn is_spoilt_label(items: &mut Items, length: usize, bad: bool) -> Result<bool, Error> {
+    Ok(bad && (length == 0 || (SHORTEST_REAL_BLOCK..=LONGEST_SPOILT_LABEL).contains(&length))
+        || items.is_cut_label()?)
 }
 
-fn stray_problem(length: usize, bad: bool) -> Problem {
-    if is_spoilt_label(length, bad) || length >= LABEL_LENGTH {
-        Problem::BadLabel
-    } else {
-        Problem::NoiseAmongLabels { count: 1 }
-    }
+fn stray_problem(length: usize, spoilt: bool) -> Problem {
+    if spoilt || length >= LABEL_LENGTH { Problem::BadLabel } else { Problem::NoiseAmongLabels { count: 1 } }
 }
 
 /// Whether the block at hand, which is no label, is no file's data either.
-fn is_among_headers(items: &mut Items, length: usize, bad: bool, has_header: bool) -> Result<bool, Error> {
+fn is_among_headers(items: &mut Items, length: usize, spoilt: bool, has_header: bool) -> Result<bool, Error> {
     // Before the headers, anything longer may be a bootstrap.
     let scrap = length < if has_header { LABEL_LENGTH } else { IBM_SHORTEST_BLOCK };
-    if length > LONGEST_SPOILT_LABEL || !(scrap || bad || has_header) {
+    if length > LONGEST_SPOILT_LABEL || !(scrap || spoilt || items.is_labelled()) {
         return Ok(false);
     }
     let before_closing_marks =
@@ -107,7 +105,7 @@ fn is_among_headers(items: &mut Items, length: usize, bad: bool, has_header: boo
     let mut ahead = items.look_past();
     Ok(match ahead.past_scraps()? {
         Glimpse::Label(card) => {
-            card.group != Group::Trailer && card.number > 0 && (scrap || bad || card.number > 1)
+            card.group != Group::Trailer && card.number > 0 && (scrap || spoilt || card.number > 1)
         }
         // With a trailer after the mark, this is the data, and the headers' own mark is missing.
         Glimpse::Mark if has_header => scrap && !ahead.past_scraps()?.is_trailer(),
@@ -143,16 +141,18 @@ pub fn trailers(items: &mut Items, file: &mut TapeFile, headers: &[Card]) -> Res
                 }
                 break;
             }
-            (Outline::Block { length, bad }, _) if is_spoilt_label(length, bad) && file.label.is_some() => {
+            (Outline::Block { length, bad }, _)
+                if file.label.is_some() && is_spoilt_label(items, length, bad)? =>
+            {
                 in_group = true;
                 Problem::BadLabel
             }
-            (Outline::Block { length: length @ ..=LABEL_LENGTH, bad }, _) => {
+            (Outline::Block { length: length @ ..=LABEL_LENGTH, .. }, _) => {
                 match items.look_past().past_scraps()? {
-                    Glimpse::Mark | Glimpse::End if in_group => stray_problem(length, bad),
-                    next if next.is_trailer() => stray_problem(length, bad),
+                    Glimpse::Mark | Glimpse::End if in_group => stray_problem(length, false),
+                    next if next.is_trailer() => stray_problem(length, false),
                     Glimpse::Mark if length < SHORTEST_REAL_BLOCK && trailer_is_ahead(items, &cards)? => {
-                        stray_problem(length, bad)
+                        stray_problem(length, false)
                     }
                     _ => break,
                 }

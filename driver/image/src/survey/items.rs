@@ -117,6 +117,18 @@ impl Items {
         self.ahead.map_or(Ok(None), |item| self.labels.card(item, || self.reader.data(LABEL_LENGTH)))
     }
 
+    /// Whether the block at hand is the start of a label, and no more.
+    pub fn is_cut_label(&mut self) -> Result<bool, Error> {
+        let (Some(Outline::Block { length: length @ 4..LABEL_LENGTH, bad }), Labels::NoneYet | Labels::Seen) =
+            (self.ahead, self.labels)
+        else {
+            return Ok(false);
+        };
+        let mut filled = [0; LABEL_LENGTH];
+        filled[..length].copy_from_slice(self.reader.data(length)?);
+        Ok(Card::parse(&filled, length, bad).is_some_and(|card| card.number > 0))
+    }
+
     /// Whether the next item is a label that passes `test`.
     pub fn next_is(&mut self, test: impl FnOnce(&Card) -> bool) -> Result<bool, Error> {
         self.peek()?;
@@ -181,6 +193,10 @@ impl Lookout<'_> {
 
     pub fn past_scraps(&mut self) -> Result<Glimpse, Error> {
         self.past(Glimpse::is_scrap)
+    }
+
+    pub fn past_marks(&mut self) -> Result<Glimpse, Error> {
+        self.past(|glimpse| matches!(glimpse, Glimpse::Mark))
     }
 
     pub fn past_scraps_and_marks(&mut self) -> Result<Glimpse, Error> {

@@ -77,10 +77,12 @@ pub enum Problem {
         /// How many.
         count: u64,
     },
-    /// Very short blocks are counted by the trailer but too short for the format: the rest of each is lost.
+    /// Blocks before the last are of a length that the format rules out, so they were misread.
     Fragments {
         /// How many.
         count: u64,
+        /// The first, counted from 0 at the load point.
+        first: u64,
     },
     /// Each block, labels included, is longer than it should be.
     SurplusBytes {
@@ -98,6 +100,8 @@ pub enum Problem {
     StartMissing,
     /// The parts of the file do not follow on from one another. Found only in a [`ReelSet`](crate::ReelSet).
     PartMissing,
+    /// The parts of the file were created on different days. Found only in a [`ReelSet`](crate::ReelSet).
+    PartsDiffer,
     /// The file goes on to a reel that was not given. Found only in a [`ReelSet`](crate::ReelSet).
     EndMissing,
 }
@@ -131,7 +135,7 @@ impl Problem {
             | (Self::NoiseAmongLabels { count }, Self::NoiseAmongLabels { count: more })
             | (Self::Noise { count }, Self::Noise { count: more })
             | (Self::PossibleNoise { count }, Self::PossibleNoise { count: more })
-            | (Self::Fragments { count }, Self::Fragments { count: more }) => {
+            | (Self::Fragments { count, .. }, Self::Fragments { count: more, .. }) => {
                 *count += more;
                 true
             }
@@ -179,8 +183,12 @@ impl fmt::Display for Problem {
             Self::PossibleNoise { count } => {
                 write!(formatter, "{count} very short {} that may be noise", blocks(count))
             }
-            Self::Fragments { count } => {
-                write!(formatter, "{count} {} of which only a few bytes are left", blocks(count))
+            Self::Fragments { count, first } => {
+                write!(
+                    formatter,
+                    "{count} {} of a length that the format rules out, from block {first}",
+                    blocks(count)
+                )
             }
             Self::SurplusBytes { bytes } => {
                 write!(formatter, "every block has {}", counted(bytes as u64, "surplus byte"))
@@ -195,6 +203,9 @@ impl fmt::Display for Problem {
             ),
             Self::StartMissing => write!(formatter, "it starts on an earlier reel, which is missing"),
             Self::PartMissing => write!(formatter, "a part is missing between two of its reels"),
+            Self::PartsDiffer => {
+                write!(formatter, "its parts have different dates, so they may be of different sets")
+            }
             Self::EndMissing => write!(formatter, "it goes on to another reel, which is missing"),
         }
     }

@@ -6,7 +6,7 @@ use tapebridge_image::{
     BlockState, Charset, ExtractOptions, Extractor, Item, Item::Mark, Problem, ReelSet, SetError, Survey,
 };
 
-use crate::reels::{block, card, reader, variable};
+use crate::reels::{block, card, encode, reader, variable};
 
 /// One part of dataset number `sequence`, closed by `EOF` or `EOV`.
 fn part(sequence: u8, section: u8, end: &str, data: &[Item]) -> Vec<Item> {
@@ -79,6 +79,20 @@ fn each_missing_part_is_named() {
 }
 
 #[test]
+fn a_reel_of_another_set_is_not_passed_off_as_the_next() {
+    let with = |column: usize, text: &str| {
+        let mut reels = reels();
+        if let Item::Block { data, .. } = &mut reels[2][1] {
+            data[column - 1..][..text.len()].copy_from_slice(&encode(Charset::EBCDIC, text));
+        }
+        extracted(&reels, &[0, 1, 2]).remove(1).2
+    };
+    assert!(with(22, "OTHER1").contains(&Problem::EndMissing));
+    assert_eq!(with(43, "84067"), [Problem::PartsDiffer]);
+    assert_eq!(with(43, "84061"), []);
+}
+
+#[test]
 fn a_gap_is_marked_among_the_blocks() {
     let mut reels = set(&reels(), &[0, 2]).unwrap();
     reels.open_file().unwrap();
@@ -128,6 +142,9 @@ fn an_unlabelled_tar_is_joined_wherever_it_was_cut() {
 
     let thirds = [&tar[..1024], &tar[1024..4096], &tar[4096..]].map(unlabelled);
     assert_eq!(extracted(&thirds, &[0, 2])[0].2, [Problem::PartMissing]);
+    assert_eq!(extracted(&thirds, &[1, 2])[0].2, [Problem::StartMissing]);
+    let last = unlabelled(&tar[tar.len() - 1024..]);
+    assert_eq!(extracted(&[thirds[0].clone(), last], &[0, 1])[0].2, [Problem::PartMissing]);
     assert_eq!(extracted(&thirds, &[0, 1])[0].2, [Problem::EndMissing]);
     assert_eq!(extracted(&[unlabelled(&tar)], &[0, 0]).len(), 2);
 }

@@ -95,7 +95,8 @@ fn an_extra_or_missing_mark_anywhere_changes_no_file() {
 fn any_one_label_may_be_lost_or_unreadable() {
     let (tidy, contents) = reel(IBM);
     for place in (0..tidy.len()).filter(|&place| is_label(&tidy[place], IBM)) {
-        for stand_in in [vec![], vec![bad([0x55; 80])], vec![bad("")]] {
+        let Item::Block { data, .. } = &tidy[place] else { continue };
+        for stand_in in [vec![], vec![block(&data[..40])], vec![bad([0x55; 80])], vec![bad("")]] {
             let (found, problems) = extracted(&[&tidy[..place], &stand_in, &tidy[place + 1..]].concat());
             assert_eq!(found, contents, "{stand_in:?} at {place}");
             assert!(stand_in.is_empty() || problems == [Problem::BadLabel], "{problems:?} at {place}");
@@ -130,7 +131,14 @@ fn a_scrap_that_the_trailer_counts_is_data_or_what_is_left_of_a_block() {
     let last = dataset(IBM, "A", "F0008000040", &[block([1; 80]), block([2; 5])]);
     assert_eq!(extracted(&last).0[0].1.len(), 85);
     let middle = dataset(IBM, "A", "F0008000040", &[block([1; 80]), block([2; 5]), block([3; 80])]);
-    assert_eq!(first_file(&middle).problems, [Problem::Fragments { count: 1 }]);
+    assert_eq!(first_file(&middle).problems, [Problem::Fragments { count: 1, first: 3 }]);
+    for (lengths, first) in
+        [([160, 60, 160], Some(3)), ([60, 160, 160], Some(2)), ([160, 160, 60], None), ([150; 3], None)]
+    {
+        let items = dataset(IBM, "A", "F0016000080", &lengths.map(|length| block(vec![1; length])));
+        let wanted = first.map(|first| Problem::Fragments { count: 1, first });
+        assert_eq!(first_file(&items).problems, Vec::from_iter(wanted), "{lengths:?}");
+    }
 }
 
 #[test]
@@ -223,7 +231,10 @@ fn a_dos11_header_starts_a_file_even_with_no_mark_before_it() {
     let (found, problems) = extracted(&[&[block([0xFF])][..], &file, &file, &[Mark]].concat());
     assert_eq!(found, vec![("1.TXT".to_owned(), vec![7; 512]); 2]);
     assert_eq!(problems, [Problem::MissingMark, Problem::Noise { count: 1 }]);
-    assert_eq!(extracted(&[&file[..], &[Mark], &file[1..]].concat()).1, [Problem::StopsShort]);
+    for marks in 1..4 {
+        assert_eq!(extracted(&[&file[..], &vec![Mark; marks], &file].concat()).1, []);
+        assert_eq!(extracted(&[&file[..], &vec![Mark; marks], &file[1..]].concat()).1, [Problem::StopsShort]);
+    }
 }
 
 #[test]

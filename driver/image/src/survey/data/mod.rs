@@ -1,6 +1,8 @@
 //! A file's data: which blocks belong to it, and where it ends.
 
-use std::str::FromStr;
+mod judging;
+
+pub use judging::{BlockState, Noise};
 
 use super::{
     card::{Card, Group, LABEL_LENGTH},
@@ -13,48 +15,9 @@ use super::{
     sample::MOST_SURPLUS_BYTES,
 };
 use crate::{
-    Error, RecordFormat, UnknownName,
+    Error, RecordFormat,
     container::{Outline, SHORTEST_REAL_BLOCK},
 };
-
-/// How far a block of a file can be trusted.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum BlockState {
-    /// Nothing speaks against it.
-    Good,
-    /// It was read with an error, or only a scrap of it was. It may be short, or empty.
-    Bad,
-    /// It is no part of the file.
-    Noise,
-    /// It has no data, and stands for an unknown amount that is lost here.
-    Missing,
-}
-
-/// What to make of a block of under 12 bytes among a file's data.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Noise {
-    /// It is noise if the trailer's count or the file's format shows that.
-    #[default]
-    Judge,
-    /// It is data.
-    Keep,
-    /// It is noise.
-    Drop,
-}
-
-impl FromStr for Noise {
-    type Err = UnknownName;
-
-    fn from_str(name: &str) -> Result<Self, UnknownName> {
-        UnknownName::choose(
-            "way with noise",
-            name,
-            &[("judge", Self::Judge), ("keep", Self::Keep), ("drop", Self::Drop)],
-        )
-    }
-}
 
 /// A block that has been moved over.
 #[derive(Clone, Copy, Debug)]
@@ -84,6 +47,8 @@ pub struct OpenData {
     noise: Noise,
     noise_blocks: u64,
     unsure_blocks: u64,
+    /// The length of the last sound block if it held whole records, or else zero.
+    regular_length: usize,
     so_far: Extent,
     /// Found when first needed, which on a tidy reel is never.
     outlook: Option<Outlook>,
@@ -115,6 +80,7 @@ impl OpenData {
             noise,
             noise_blocks: 0,
             unsure_blocks: 0,
+            regular_length: 0,
             so_far: Extent::default(),
             outlook,
             progress: Progress::InData,
@@ -132,7 +98,8 @@ impl OpenData {
                     let state = match length {
                         1..SHORTEST_REAL_BLOCK => self.judge_short(items, length, bad)?,
                         _ if bad => BlockState::Bad,
-                        _ => BlockState::Good,
+                        _ if length == self.regular_length => BlockState::Good,
+                        _ => self.judge_length(items, length)?,
                     };
                     let number = items.tally.blocks;
                     self.file.add_block(length, bad);
@@ -168,7 +135,9 @@ impl OpenData {
         }
         self.progress = Progress::Closed;
         let is_dos11 = self.file.contents == Some(Contents::Dos11);
-        if is_dos11 && matches!(items.look()?.next()?, Glimpse::Block { length: DOS11_BLOCK_LENGTH, .. }) {
+        if is_dos11
+            && matches!(items.look()?.past_marks()?, Glimpse::Block { length: DOS11_BLOCK_LENGTH, .. })
+        {
             self.file.report(Problem::StopsShort);
         }
         Ok(())
@@ -185,10 +154,15 @@ impl OpenData {
                 && items.look()?.is_group_of_labels()?
         } else if tally.blocks == 1 && self.label_length.is_none() {
             // Headers may follow a bootstrap or an unreadable volume label.
-            let stray = items.is_labelled() || tally.bad_blocks == 1;
-            return Ok(
-                stray && items.card()?.is_some_and(|card| card.group == Group::Header && card.number > 0)
-            );
+            let expected = items.is_labelled() || tally.bad_blocks == 1;
+            let Some(card) = items.card()?.filter(|card| card.group == Group::Header && card.number > 0)
+            else {
+                return Ok(false);
+            };
+            return Ok(expected
+                || self.file.first_block == 0
+                    && card.created().is_some()
+                    && items.look()?.is_group_of_labels()?);
         } else {
             length <= DOS11_HEADER_LENGTH
                 && self.file.contents == Some(Contents::Dos11)
@@ -199,42 +173,6 @@ impl OpenData {
             self.file.report(Problem::MissingMark);
         }
         Ok(ends)
-    }
-
-    #[cold]
-    fn judge_short(&mut self, items: &mut Items, length: usize, bad: bool) -> Result<BlockState, Error> {
-        let as_data = if bad { BlockState::Bad } else { BlockState::Good };
-        let is_archive = self.file.contents.is_some_and(Contents::has_uniform_blocks);
-        let label =
-            self.file.label.as_ref().filter(|label| label.record_format.is_some_and(RecordFormat::is_fixed));
-        let record_length = label.and_then(|label| label.record_length).unwrap_or(0) as usize;
-        let (noise, place) = (self.noise, self.so_far.blocks);
-        let outlook = self.outlook(items)?;
-        let Extent { blocks, short_blocks, common_length } = outlook.extent;
-        let breaks_records = record_length > 0
-            && common_length > 0
-            && common_length.is_multiple_of(record_length)
-            && !length.is_multiple_of(record_length);
-        // Only the last block of a file may be a remainder.
-        let is_last = place + 1 >= blocks;
-        let impossible = is_archive && (!is_last || common_length > 0 && common_length.is_multiple_of(512))
-            || breaks_records && !is_last;
-        let (counted, uncounted) = (outlook.counts(blocks), outlook.counts(blocks - short_blocks));
-        let is_noise = match noise {
-            Noise::Judge => uncounted || impossible && !counted && !bad,
-            Noise::Keep => false,
-            Noise::Drop => true,
-        };
-        if is_noise {
-            self.noise_blocks += 1;
-            return Ok(BlockState::Noise);
-        }
-        if counted && impossible && !bad {
-            self.file.report(Problem::Fragments { count: 1 });
-            return Ok(BlockState::Bad);
-        }
-        self.unsure_blocks += u64::from(!bad);
-        Ok(as_data)
     }
 
     /// Passes over the rest of the data and the trailers.
