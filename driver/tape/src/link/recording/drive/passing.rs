@@ -42,7 +42,7 @@ impl RecordedDrive {
             self.head = beyond;
         };
         let index = self.choose_pass(place, told)?;
-        let mut answer = self.retell(index, cycle, told, store)?;
+        let answer = self.retell(index, cycle, told, store)?;
         let is_read = told.checks_data() || self.exchanges[index].sighting == Sighting::Nothing;
         *self.reads.entry(place).or_default() += usize::from(is_read);
         self.head = beyond;
