@@ -1,7 +1,7 @@
 //! The first pass: everything on the reel, once, without stopping.
 
 use tapebridge_image::ItemRef;
-use tapebridge_tape::{Block, Check, Found, ReadAhead, Tracks};
+use tapebridge_tape::{BlankEvidence, Block, Check, Found, ReadAhead, Tracks};
 
 use super::{Job, Phase, StopAt};
 use crate::{
@@ -127,8 +127,9 @@ impl Job<'_> {
                     self.bad_run = 0;
                 }
                 Found::Blank => {
-                    self.report.blank_evidence =
-                        self.tape.blank_evidence().map(|evidence| evidence.to_string());
+                    let evidence = self.tape.blank_evidence();
+                    self.report.blank_is_inferred = !matches!(evidence, Some(BlankEvidence::Reported(_)));
+                    self.report.blank_evidence = evidence.map(|evidence| evidence.to_string());
                     return Ok(StopReason::BlankTape);
                 }
                 Found::EndOfTape

@@ -19,10 +19,6 @@ pub fn draw(report: &Report, master: &Path) -> Result<Vec<String>> {
     }
     let trouble = Trouble::of(report)?;
     let said = [
-        report
-            .blank_evidence
-            .as_ref()
-            .map(|evidence| format!("It is taken for blank tape because {}.", printable(evidence))),
         ending(report),
         drive_retries(report),
         beyond_logical_end(report),
@@ -39,7 +35,7 @@ pub fn draw(report: &Report, master: &Path) -> Result<Vec<String>> {
         report.passes_in_words(),
         report.compared.map(|compared| compared.in_words()),
     ];
-    Ok(said.into_iter().flatten().chain(files(master)?).collect())
+    Ok(said.into_iter().flatten().chain(files(master)?).chain(inferred_blank(report)).collect())
 }
 
 /// A drive in the wrong density fails every block, which says nothing of the tape.
@@ -59,6 +55,12 @@ fn all_unreadable(report: &Report) -> String {
 
 fn blocks(count: u64) -> String {
     tapebridge_image::counted(count, "block")
+}
+
+/// A drive's own report of blank tape needs no comment.
+fn inferred_blank(report: &Report) -> Option<String> {
+    let evidence = report.blank_evidence.as_ref().filter(|_| report.blank_is_inferred)?;
+    Some(format!("The rest is taken for blank tape because {}.", printable(evidence)))
 }
 
 fn drive_retries(report: &Report) -> Option<String> {

@@ -110,6 +110,9 @@ pub struct Report {
     /// Why the tape was taken for blank, if reading stopped for that.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub blank_evidence: Option<String>,
+    /// That evidence is time, and not the drive's word.
+    #[serde(skip)]
+    pub(crate) blank_is_inferred: bool,
     /// What the drive read again by itself, if it counts that and there was any.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub drive_retries: Option<DriveRetries>,
