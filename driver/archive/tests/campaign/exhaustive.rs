@@ -164,9 +164,10 @@ fn small_reels_under_every_combination_of_three_faults() {
 #[test]
 fn cases_that_once_doubled_a_block() {
     let (reels, board) = (reels(), Scoreboard::default());
-    let combinations = combinations(&reels[1]);
-    let cases = [14_833, 22_960, 40_021, 50_845, 63_406, 75_691, 76_138];
+    let combinations = reels.each_ref().map(|reel| combinations(reel));
+    let cases = [14_833, 22_960, 40_021, 44_180, 50_845, 63_406, 75_691, 76_138];
     board.run(cases.into_iter(), |number| {
-        check(number, &reels[1], &combinations[number as usize / 3], &board)
+        let which = number as usize % reels.len();
+        check(number, &reels[which], &combinations[which][number as usize / reels.len()], &board)
     });
 }

@@ -3,9 +3,12 @@
 use std::ops::Range;
 
 use super::{FIRM, Judge, PROOF, Standing};
-use crate::same_block::{
-    Image, Likeness, Source,
-    rows::{Row, Side},
+use crate::{
+    fingerprint::Kind,
+    same_block::{
+        Image, Likeness, Source,
+        rows::{Row, Side},
+    },
 };
 
 impl<I: Image> Judge<'_, I> {
@@ -32,6 +35,15 @@ impl<I: Image> Judge<'_, I> {
         row.saved.and_then(|saved| saved.gap).is_some_and(|gap| self.trail.gaps.is_long(gap))
             && matches!(previous.likeness, Some(Likeness::Equal | Likeness::Agrees))
             && row.margin.min(previous.margin) < if self.repeats(before) { FIRM } else { PROOF }
+    }
+
+    /// Whether a saved item lies too close to a clean block to be another block.
+    pub(super) fn touches_clean_block(&self, address: usize) -> bool {
+        let saved = self.fragments.image.sightings();
+        saved[address.saturating_sub(1)..saved.len().min(address + 2)].windows(2).any(|pair| {
+            pair.iter().any(|item| item.kind() == Kind::Good)
+                && pair[1].gap.is_some_and(|gap| self.trail.gaps.is_short(gap))
+        })
     }
 
     /// Whether a bad item lay too close to its neighbour to be another block, yet each has its own reading.

@@ -57,6 +57,7 @@ impl<I: Image> Judge<'_, I> {
             (Kind::Mark, Kind::Bad, _) => {
                 if_sure(is_hemmed_in && saved.fingerprint.may_be_noise(), Ruling::Replaces)
             }
+            (Kind::Good, Kind::Bad, _) if self.touches_clean_block(row.address) => Ruling::InDoubt,
             // It may be no block at all, which only a full count can show.
             (Kind::Good, Kind::Bad, _) if saved.doubtful && !is_hemmed_in => Ruling::InDoubt,
             (Kind::Good, Kind::Bad, Likeness::Agrees) => {

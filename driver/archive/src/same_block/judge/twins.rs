@@ -18,14 +18,22 @@ impl<I: Image> Judge<'_, I> {
     }
 
     /// Whether the pass read clean every item from one landmark to the next round these rows, and so has
-    /// counted the blocks like `reading` for itself. A landmark is an end, a mark or a different block.
+    /// counted the blocks like `reading` for itself. A landmark is an end, a mark or a block with no twin.
     pub(super) fn has_read_whole_run(&self, rows: Range<usize>, reading: Sighting) -> bool {
         let is_in_run =
             |row: &&Row| row.reading().is_some_and(|other| other.fingerprint == reading.fingerprint);
         let is_landmark = |row: &Row| {
             let is_end =
                 row.is_anchor() && (row.address == 0 || row.address == self.length) && row.margin >= FIRM;
-            is_end || row.likeness == Some(Likeness::Equal) && row.margin >= PROOF
+            let is_unique = |item: Sighting| {
+                let saved = self.fragments.image.sightings();
+                item.kind() == Kind::Mark
+                    || matches!(only_twin(saved, item.fingerprint, row.address), Twins::One(_))
+            };
+            is_end
+                || row.likeness == Some(Likeness::Equal)
+                    && row.margin >= PROOF
+                    && row.saved.is_some_and(is_unique)
         };
         let before = self.rows[..rows.start].iter().rfind(|row| !is_in_run(row));
         let after = self.rows[rows.end - 1..].iter().find(|row| !is_in_run(row));
