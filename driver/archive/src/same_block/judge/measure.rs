@@ -52,7 +52,9 @@ impl<I: Image> Judge<'_, I> {
         let is_close = |row: &Row| {
             row.saved.and_then(|saved| saved.gap).is_some_and(|gap| self.trail.gaps.is_short(gap))
         };
-        self.rows[rows.start - 1..self.rows.len().min(rows.end + 1)].windows(2).any(|pair| {
+        let near = &self.rows[rows.start - 1..self.rows.len().min(rows.end + 1)];
+        let saved: Vec<Row> = near.iter().filter(|row| row.saved.is_some()).copied().collect();
+        saved.windows(2).any(|pair| {
             pair.iter().all(|row| row.likeness.is_some())
                 && pair.iter().any(is_replaced)
                 && is_close(&pair[1])

@@ -130,7 +130,9 @@ impl<I: Image> Judge<'_, I> {
                 leftovers.is_order_in_doubt = true;
             } else if saved.is_bad() && !saved.fingerprint.may_be_noise() {
                 let is_added = |row: &Row| row.saved.is_none();
-                let is_guessed = |row: &Row| row.likeness == Some(Likeness::TooLittle) && row.margin < PROOF;
+                let is_guessed = |row: &Row| {
+                    matches!(row.likeness, Some(Likeness::TooLittle | Likeness::Part)) && row.margin < PROOF
+                };
                 leftovers.may_hold_a_copy |= self.stays_unexplained(index, rows.clone(), is_added)?;
                 leftovers.is_order_in_doubt |= self.stays_unexplained(index, rows.clone(), is_guessed)?;
             }
