@@ -71,7 +71,7 @@ impl Checks {
                 faults.into_iter().try_for_each(|fault| self.fault(check, Grade::Fault, fault))
             }
             Verdict::SkippedForRing => {
-                let hint = "mount a reel with no ring; on a 2920, `tapebridge selftest` can do without that";
+                let hint = "mount a reel with no ring and fit jumper JP1; on a 2920, `tapebridge selftest` takes a ring";
                 self.add(check, Grade::Skipped, "its commands look like writes", hint)
             }
             _ => self.add(check, Grade::Skipped, "an earlier test failed", ""),

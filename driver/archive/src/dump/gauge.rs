@@ -12,7 +12,9 @@ use crate::{
     same_block::{Gaps, Sighting},
 };
 
-/// Bytes come in groups of up to seven, so fewer than this give too rough a rate.
+/// The most bytes that come together.
+const BYTE_GROUP: f64 = 7.0;
+/// Fewer bytes than this give too rough a rate.
 const LEAST_SAMPLE: f64 = 48.0;
 /// This many give it to within 1%.
 const GOOD_SAMPLE: f64 = 1000.0;
@@ -40,6 +42,8 @@ pub struct Gauge {
     /// Until there are enough of those.
     beside_marks: Vec<f32>,
     is_learning: bool,
+    /// The last block came faster than tape gives it, from a cache that the profile does not know of.
+    is_cached: bool,
     previous: Option<Kind>,
     /// From load point to the first item, until the rate is known well enough to measure it.
     lead_in: Option<Duration>,
@@ -75,6 +79,7 @@ impl Gauge {
             between_blocks: Vec::new(),
             beside_marks: Vec::new(),
             is_learning: true,
+            is_cached: false,
             previous: None,
             lead_in: None,
             cable: tape.cable(),
@@ -120,6 +125,13 @@ impl Gauge {
             self.calibrate();
         }
         let Some(timing) = tape.timing() else { return sighting };
+        let bytes = f64::from(timing.sample_bytes);
+        if bytes >= LEAST_SAMPLE {
+            self.is_cached = bytes - BYTE_GROUP > FASTEST_RATE * timing.sample.as_secs_f64();
+        }
+        if self.is_cached {
+            return sighting;
+        }
         self.promised_rate = tape.byte_rate().filter(|_| self.claimed.is_some());
         // A bad block may have a pause in it, so it is timed only for want of another.
         if fingerprint.kind == Kind::Good || self.timed.0 < LEAST_SAMPLE {

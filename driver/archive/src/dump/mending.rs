@@ -274,7 +274,11 @@ impl Rereading<'_> {
                 let is_alone = segment.readings.iter().filter(|other| other.reading.is_bad()).count() == 1
                     && !is_beside_bad;
 
+                let may_be_unseen_block = segment.unseen.iter().any(|&unseen| {
+                    self.draft.sightings()[unseen].fingerprint.length == judged.reading.fingerprint.length
+                });
                 let is_block = !judged.reading.fingerprint.may_be_noise()
+                    && !may_be_unseen_block
                     && (had_room || saved_gap.is_none() && (is_alone || address == 0 && !is_beside_bad))
                     || undoes_a_join && judged.reading.fingerprint.length as usize >= NOISE_LENGTH;
                 let Some(held) = self.held.get(&judged.step).filter(|_| is_block) else {

@@ -164,3 +164,20 @@ fn a_gap_that_hides_two_blocks_stays_suspect_until_a_merge_has_both() {
         }
     }
 }
+
+#[test]
+fn a_cache_that_the_profile_lacks_adds_no_block() {
+    for (profile, length) in [("generic", 2048), ("f880", 2048), ("generic", 500), ("f880", 500)] {
+        for (density, block) in [Density::Pe, Density::Gcr]
+            .into_iter()
+            .flat_map(|density| (0..6).map(move |block| (density, block)))
+        {
+            let (shelf, reel) = (Shelf::new(), two_files(length));
+            let mut rig =
+                setup(Model::Stk2925, Cable::Pertec, density, &reel, &format!("flaky@{block}")).mount();
+            rig.profile = Profile::built_in(profile).unwrap();
+            rig.dump(&shelf, &retries(6));
+            assert_eq!(shelf.items().len(), reel.len(), "{profile}, {length}, {density:?}, block {block}");
+        }
+    }
+}

@@ -110,7 +110,8 @@ fn answer(checkup: &mut Checkup) -> Result<Vec<Fault>> {
 /// Without FEDIT the loopback command is Loop Write To Read; without FERASE it is refused.
 fn edit_or_erase(checkup: &mut Checkup) -> Result<Vec<Fault>> {
     let evidence = "Read Sense ends in a hard error";
-    if !checkup.drive.status.write_protected || !checkup.drive.status.load_point {
+    let status = &checkup.drive.status;
+    if !status.write_protected || !status.load_point || status.write_blocked {
         return found(Open, &[FEDIT, FERASE], evidence);
     }
     let cycle = checkup.transfer(checkup.drive.code(Command::DataLoopback)?.lines, Transfer::Loopback, 1);
