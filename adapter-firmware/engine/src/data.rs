@@ -16,6 +16,8 @@ const BATCH: usize = 64;
 
 /// Batches moved in one poll, so that USB gets its turn.
 const BATCHES: usize = 4;
+/// And as many again while they come full: the reply buffer holds far more than the port does.
+const MOST_BATCHES: usize = 2 * BATCHES;
 
 /// Reply space that data never takes, so that every cycle can report its end.
 pub const RESERVE: usize = OVERHEAD + Ending::LENGTH + Timing::LENGTH;
@@ -73,8 +75,9 @@ impl Capture {
     /// Takes some of what the port has received. Returns false once it has nothing left.
     pub fn pump(&mut self, port: &mut impl Port, buffer: &mut Buffer<'_>, ending: &mut Ending) -> bool {
         let mut frames = [0; BATCH];
-        for _ in 0..BATCHES {
-            let count = port.receive(&mut frames[..BATCH.min(CHUNK - self.filled)]);
+        for batch in 1..=MOST_BATCHES {
+            let room = BATCH.min(CHUNK - self.filled);
+            let count = port.receive(&mut frames[..room]);
             if count == 0 {
                 return false;
             }
@@ -85,7 +88,7 @@ impl Capture {
             for &received in &frames[..count] {
                 if received != GOOD_FRAMES[usize::from(received as u8)] {
                     if received & (frame::BUSY | frame::GATED) != frame::BUSY {
-                        set_aside(received, ending);
+                        set_aside_rarely(received, ending);
                         continue;
                     }
                     // Kept in line: with a dead track every other frame comes this way.
@@ -99,6 +102,9 @@ impl Capture {
             self.filled = filled;
             if self.filled == CHUNK {
                 self.flush(buffer);
+            }
+            if batch >= BATCHES && count < room {
+                break;
             }
         }
         true
@@ -155,6 +161,13 @@ fn set_aside(received: u16, ending: &mut Ending) {
         ending.gated = [ending.gated[1], received & (frame::PARITY | 0xff)];
         ending.gated_count = ending.gated_count.saturating_add(1);
     }
+}
+
+/// Keeps that out of the loop that every frame goes through.
+#[cold]
+#[inline(never)]
+fn set_aside_rarely(received: u16, ending: &mut Ending) {
+    set_aside(received, ending);
 }
 
 /// Gives the port some of the `unsent` bytes left of a block. Returns false once it takes no more.

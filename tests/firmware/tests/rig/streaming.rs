@@ -80,8 +80,11 @@ fn streams_writes_at_625_kb_a_second(cable: Cable) {
     }
     tape.flush().unwrap();
     assert!(recorded(&rig) == items);
+    // Before the tape moves, the driver asks an STC drive what it is.
+    let pauses = reinstructs(&rig, cable);
+    let between_writes = &pauses[pauses.len() - (items.len() - 1)..];
     // Table 2-4: 0.5 ms in GCR at 100 ips.
-    measure(&format!("{cable:?} end of a write to the next"), &reinstructs(&rig, cable), 11, 0..=500 * US);
+    measure(&format!("{cable:?} end of a write to the next"), between_writes, 11, 0..=500 * US);
     assert_eq!(rig.bench().bus.tally().repositions, 0);
     assert_clean(&rig);
 }
