@@ -10,6 +10,8 @@ use crate::{
 };
 
 const BATCH_BYTES: usize = 256 << 10;
+/// With fewer the two threads take turns and hardly overlap.
+const BATCHES_AHEAD: usize = 8;
 
 /// The format of the archive in a file, judged by its next few blocks, which this takes.
 pub fn identify(file: &mut OpenFile) -> Result<Option<ArchiveFormat>, Error> {
@@ -48,7 +50,7 @@ pub fn read<T>(
     choices: &[Choice],
     consume: impl FnOnce(&mut dyn Iterator<Item = Piece>) -> T,
 ) -> (T, Result<Vec<Choice>, Error>) {
-    let (sender, receiver) = mpsc::sync_channel(1);
+    let (sender, receiver) = mpsc::sync_channel(BATCHES_AHEAD);
     thread::scope(|scope| {
         let reader = scope.spawn(move || {
             let mut batches = Batches { sender, pieces: Vec::new(), bytes: 0, is_wanted: true };
@@ -78,8 +80,9 @@ impl Batches {
     }
 
     fn flush(&mut self) {
-        self.bytes = 0;
-        self.is_wanted = self.sender.send(std::mem::take(&mut self.pieces)).is_ok();
+        // A batch with a huge block takes as many places in the queue as its size is worth.
+        let places = (std::mem::take(&mut self.bytes) / BATCH_BYTES).clamp(1, BATCHES_AHEAD);
+        self.is_wanted = (0..places).all(|_| self.sender.send(std::mem::take(&mut self.pieces)).is_ok());
     }
 }
 

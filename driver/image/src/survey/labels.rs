@@ -36,7 +36,7 @@ impl fmt::Display for Standard {
     }
 }
 
-/// What the label at the load point says of the reel. Its text is [`printable`].
+/// What the label at the load point says of the reel. Its text is [`printable`](crate::printable).
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub struct Volume {
@@ -51,7 +51,7 @@ pub struct Volume {
     pub user_labels: Vec<String>,
 }
 
-/// What a file's header and trailer labels say of it. Its text is [`printable`].
+/// What a file's header and trailer labels say of it. Its text is [`printable`](crate::printable).
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub struct Label {
