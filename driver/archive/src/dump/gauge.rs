@@ -36,6 +36,8 @@ pub struct Gauge {
     possible: Vec<Density>,
     /// The bytes that have been timed at this speed, and the seconds that they took.
     timed: (f64, f64),
+    /// The most bytes that have been timed in one block.
+    longest_sample: f64,
     /// The bytes a second that the drive's profile and status promise.
     promised_rate: Option<f64>,
     between_blocks: Vec<f32>,
@@ -75,6 +77,7 @@ impl Gauge {
             claimed: None,
             possible: tape.profile().densities().to_vec(),
             timed: (0.0, 0.0),
+            longest_sample: 0.0,
             promised_rate: None,
             between_blocks: Vec::new(),
             beside_marks: Vec::new(),
@@ -113,6 +116,7 @@ impl Gauge {
             self.note_change_of_speed();
         }
         self.timed = (self.timed.0 + bytes, self.timed.1 + seconds);
+        self.longest_sample = self.longest_sample.max(bytes);
     }
 
     /// Measures what the tape has just read.
@@ -241,7 +245,8 @@ impl Gauge {
 
     /// The first gap as if it were an ordinary one: typical, plus however much it exceeds the standard.
     pub fn take_lead_in(&mut self) -> Option<f32> {
-        let mut time = self.lead_in.take()?;
+        // Short blocks all err the same way, by too much to compare with a standard.
+        let mut time = self.lead_in.take().filter(|_| self.longest_sample >= LEAST_SAMPLE)?;
         let (rate, density) = (self.rate(GOOD_SAMPLE)?, self.density());
         let seconds = |frames: f32| Duration::from_secs_f64(f64::from(frames) / rate);
         if self.cable == Cable::Stc {

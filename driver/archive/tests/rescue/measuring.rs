@@ -181,3 +181,15 @@ fn a_cache_that_the_profile_lacks_adds_no_block() {
         }
     }
 }
+
+#[test]
+fn a_sound_reel_of_very_short_blocks_is_passed_once() {
+    for length in [18, 24, 40] {
+        let reel: Vec<_> = (0..300).map(|seed| good(bytes(seed, length))).chain([MARK, MARK]).collect();
+        for (drive, density) in every_format() {
+            let report = setup(drive.0, drive.1, density, &reel, "").mount().dump(&Shelf::new(), &retries(6));
+            assert_eq!(report.verdict, Verdict::Whole, "{length}, {drive:?}, {density:?}");
+            assert!(report.long_gaps.is_empty(), "{length}, {drive:?}, {density:?}");
+        }
+    }
+}

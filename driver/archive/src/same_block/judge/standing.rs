@@ -157,7 +157,7 @@ impl<I: Image> Judge<'_, I> {
                 && !self.has_read_whole_run(rows.clone(), reading)
         };
         let is_firm = |row: &Row| row.margin >= FIRM;
-        is_firm(&self.rows[rows.start - 1]) && (at_open_end || is_firm(&self.rows[rows.end - 1]))
+        is_firm(&self.rows[rows.start - 1]) && !at_open_end && is_firm(&self.rows[rows.end - 1])
             || !self.rows[rows.clone()].iter().any(is_unsure)
     }
 
