@@ -321,7 +321,9 @@ fn random_reels_faults_and_interruptions() {
 #[test]
 fn cases_that_once_failed() {
     let (seeds, mut counts) =
-        ([242, 1765, 3160, 4577, 5569, 7745, 8190, 12_278, 13_495, 24_617, 63_237], Counts::new());
-    seeds.into_iter().for_each(|seed| run(seed, true, &mut counts));
-    assert_eq!(counts.get("reels"), Some(&(seeds.len() as u64)));
+        ([242, 1765, 3160, 3510, 4577, 5569, 7745, 8190, 12_278, 13_495, 24_617, 63_237], Counts::new());
+    seeds
+        .into_iter()
+        .for_each(|seed| [true, false].into_iter().for_each(|slips| run(seed, slips, &mut counts)));
+    assert_eq!(counts.get("reels"), Some(&(2 * seeds.len() as u64)));
 }

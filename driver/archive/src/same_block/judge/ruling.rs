@@ -5,7 +5,7 @@ use crate::{
     error::Result,
     fingerprint::Kind,
     same_block::{
-        Image, Likeness, Source,
+        Image, Likeness, Sighting, Source,
         costs::MISHAP,
         trail::{Placing, Twins},
     },
@@ -74,10 +74,21 @@ impl<I: Image> Judge<'_, I> {
             (Kind::Good, Kind::Bad, _) => {
                 // At the end of the image nothing follows to show that the block was not missed.
                 let is_as_long = saved.fingerprint.length == reading.fingerprint.length;
-                if_sure(is_hemmed_in && (is_as_long || !at_open_end) || is_sure(&row), Ruling::Replaces)
+                let is_placed = is_hemmed_in && (is_as_long || !at_open_end) || is_sure(&row);
+                if_sure(
+                    is_placed && (is_as_long || !self.fits_bad_neighbour(row.address, reading)),
+                    Ruling::Replaces,
+                )
             }
             _ => Ruling::InDoubt,
         })
+    }
+
+    /// Whether a bad block beside an address is just as long as a reading.
+    fn fits_bad_neighbour(&self, address: usize, reading: Sighting) -> bool {
+        let saved = self.fragments.image.sightings();
+        let mut beside = [address.wrapping_sub(1), address + 1].into_iter().filter_map(|at| saved.get(at));
+        beside.any(|other| other.is_bad() && other.fingerprint.length == reading.fingerprint.length)
     }
 
     /// How much more it costs to have a reading elsewhere than beyond the image, or than within it.
