@@ -66,7 +66,7 @@ check_unplug_in_mid_dump() {
   unplug
   exits 1 wait $!
   grep unplugged dump.log
-  tapebridge ls cut.tap
+  exits 3 tapebridge ls cut.tap
   size=$(stat -c %s cut.tap)
   ((size > 28 * 20 && size < 28 * 1000))
   cmp -n $((size - 4)) cut.tap long.tap
