@@ -23,13 +23,14 @@ check_hercules_with_the_smaller_drive() {
 }
 
 check_hercules_is_told_of_the_marker() {
+  # The blocks reach the marker at 1600 bpi as well as at 6250.
   operator mount short 1
-  echo "fill: $(printf 'write=250 %.0s' {1..10}) write-mark write-mark" > program
+  echo "fill: $(printf 'write=250 %.0s' {1..16}) write-mark write-mark" > program
   /opt/guest/run-channel-programs 3420 /dev/ntb0 < program > endings
   # Each write succeeds, and from the marker on it does so with unit exception.
   [[ $(grep -o 'write=250: unit ..' endings | cut -d ' ' -f 3 | uniq | xargs) == '0c 0d' ]]
   mt-st rewind
-  [[ $(dd if=/dev/ntb0 | wc -c) == 2500 ]]
+  [[ $(dd if=/dev/ntb0 | wc -c) == 4000 ]]
 }
 
 check_tapecopy_round_trip() {
