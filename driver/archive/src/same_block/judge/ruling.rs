@@ -3,7 +3,7 @@
 use super::{Footing, Judge, PROOF, PROOF_OF_NEWNESS, Ruling, Standing, is_sure};
 use crate::{
     error::Result,
-    fingerprint::Kind,
+    fingerprint::{Kind, NOISE_LENGTH},
     same_block::{
         Image, Likeness, Sighting, Source,
         costs::MISHAP,
@@ -84,11 +84,13 @@ impl<I: Image> Judge<'_, I> {
         })
     }
 
-    /// Whether a bad block beside an address is just as long as a reading.
+    /// Whether a bad block beside an address is just as long as a very short reading.
     fn fits_bad_neighbour(&self, address: usize, reading: Sighting) -> bool {
         let saved = self.fragments.image.sightings();
         let mut beside = [address.wrapping_sub(1), address + 1].into_iter().filter_map(|at| saved.get(at));
-        beside.any(|other| other.is_bad() && other.fingerprint.length == reading.fingerprint.length)
+        // Longer blocks are told apart by their contents.
+        (reading.fingerprint.length as usize) < NOISE_LENGTH
+            && beside.any(|other| other.is_bad() && other.fingerprint.length == reading.fingerprint.length)
     }
 
     /// How much more it costs to have a reading elsewhere than beyond the image, or than within it.
