@@ -31,6 +31,15 @@ impl Row {
         self.read.map(|read| read.1)
     }
 
+    /// Whether it is at an end, or its reading is plainly of its saved item.
+    pub fn is_tied(&self) -> bool {
+        self.is_anchor() || self.likeness == Some(Likeness::Equal)
+    }
+
+    pub fn saved_gap(&self) -> Option<f32> {
+        self.saved?.gap
+    }
+
     pub fn has_bad_saved(&self) -> bool {
         self.saved.is_some_and(|saved| saved.is_bad())
     }

@@ -32,9 +32,13 @@ impl<I: Image> Judge<'_, I> {
     fn shrinks_unproved(&self, index: usize) -> bool {
         let before = index.saturating_sub(1);
         let (row, previous) = (self.rows[index], self.rows[before]);
-        row.saved.and_then(|saved| saved.gap).is_some_and(|gap| self.trail.gaps.is_long(gap))
+        row.saved_gap().is_some_and(|gap| self.trail.gaps.is_long(gap))
             && matches!(previous.likeness, Some(Likeness::Equal | Likeness::Agrees))
             && row.margin.min(previous.margin) < if self.repeats(before) { FIRM } else { PROOF }
+    }
+
+    fn follows_short_gap(&self, row: &Row) -> bool {
+        row.saved_gap().is_some_and(|gap| self.trail.gaps.is_short(gap))
     }
 
     /// Whether a saved item lies too close to a clean block to be another block.
@@ -49,15 +53,13 @@ impl<I: Image> Judge<'_, I> {
     /// Whether a bad item lay too close to its neighbour to be another block, yet each has its own reading.
     pub(super) fn parts_pieces(&self, rows: Range<usize>) -> bool {
         let is_replaced = |row: &Row| row.has_bad_saved() && row.has_clean_reading();
-        let is_close = |row: &Row| {
-            row.saved.and_then(|saved| saved.gap).is_some_and(|gap| self.trail.gaps.is_short(gap))
-        };
+
         let near = &self.rows[rows.start - 1..self.rows.len().min(rows.end + 1)];
         let saved: Vec<Row> = near.iter().filter(|row| row.saved.is_some()).copied().collect();
         saved.windows(2).any(|pair| {
             pair.iter().all(|row| row.likeness.is_some())
                 && pair.iter().any(is_replaced)
-                && is_close(&pair[1])
+                && self.follows_short_gap(&pair[1])
         })
     }
 
@@ -77,9 +79,8 @@ impl<I: Image> Judge<'_, I> {
         let is_lone_bad = |row: &&Row| {
             row.likeness.is_none() && row.reading().or(row.saved).is_some_and(|item| item.is_bad())
         };
-        let is_close =
-            |row: &Row| row.saved.and_then(|saved| saved.gap).is_some_and(|gap| gaps.is_short(gap));
-        let stops = if rows.iter().any(is_close) { 0 } else { rows.iter().filter(is_lone_bad).count() };
+        let has_short_gap = rows.iter().any(|row| self.follows_short_gap(row));
+        let stops = if has_short_gap { 0 } else { rows.iter().filter(is_lone_bad).count() };
         let slack = gaps.unevenness(rows.len()) + gaps.typical * stops as f32;
         let differ = |(read, saved): (f32, f32)| (read - saved).abs() > gaps.tolerance(saved) + slack;
         is_bounded && length(Side::Read).zip(length(Side::Saved)).is_some_and(differ)

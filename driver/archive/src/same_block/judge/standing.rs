@@ -102,9 +102,8 @@ impl<I: Image> Judge<'_, I> {
     /// Whether a saved block may be no block at all, and an end of the segment rests on a bad reading,
     /// which shows less surely than a clean one which block it is of.
     fn has_loose_doubtful(&self, rows: Range<usize>, at_open_end: bool) -> bool {
-        let is_tied = |row: &Row| row.is_anchor() || row.likeness == Some(Likeness::Equal);
         let are_ends_tied =
-            is_tied(&self.rows[rows.start - 1]) && (is_tied(&self.rows[rows.end - 1]) || at_open_end);
+            self.rows[rows.start - 1].is_tied() && (self.rows[rows.end - 1].is_tied() || at_open_end);
         !are_ends_tied
             && self.rows[rows]
                 .iter()

@@ -68,9 +68,7 @@ impl<I: Image> Judge<'_, I> {
     /// elsewhere, and the pass does not show that to be another.
     pub(super) fn may_be_its_twin(&self, index: usize) -> bool {
         let row = self.rows[index];
-        let is_tied = |index: usize| {
-            self.rows.get(index).is_some_and(|row| row.is_anchor() || row.likeness == Some(Likeness::Equal))
-        };
+        let is_tied = |index: usize| self.rows.get(index).is_some_and(Row::is_tied);
         let is_hemmed_in = is_tied(index.wrapping_sub(1)) && is_tied(index + 1);
         let is_firmly_placed = row.likeness == Some(Likeness::Agrees) && (row.margin >= FIRM || is_hemmed_in);
         let is_astray = row.has_clean_reading() && row.likeness != Some(Likeness::Equal) && !is_firmly_placed;
